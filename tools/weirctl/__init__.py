@@ -1,0 +1,1 @@
+"""The laptop and office tool for weirlog flow loggers."""

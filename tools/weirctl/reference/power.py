@@ -1,0 +1,23 @@
+"""Q = C h^n in the user's own units: Parshall, Cipolletti and long-throated flumes."""
+
+from dataclasses import dataclass
+
+from .common import FixedCrest, Rated, rated
+
+
+@dataclass(frozen=True)
+class Power(FixedCrest):
+    coefficient: float
+    exponent: float
+    head_unit: float = 1.0  # metres in one unit
+    flow_unit: float = 1.0  # m³/s in one unit
+    crest_height: float = 0.0
+    min_head: float | None = None
+    max_head: float | None = None
+
+    def at_head(self, h: float) -> Rated:
+        return rated(
+            self.coefficient * (h / self.head_unit) ** self.exponent * self.flow_unit,
+            low_head=self.min_head is not None and h < self.min_head,
+            high_head=self.max_head is not None and h > self.max_head,
+        )

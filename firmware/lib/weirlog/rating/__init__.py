@@ -1,0 +1,103 @@
+"""From depth and angle to flow, in integers and without allocating.
+
+Depths are µm over the sill, angles millionths of a degree, flows mL/s. To add a structure, write
+a module here with `constants`, `law` and `ERROR_PERMILLE`, and name it in STRUCTURES.
+"""
+
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.flags import DRY, REVERSE_FLOW, SATURATED, SUBMERGED
+from weirlog.rating.constants import BIAS, log_ratio, setting
+from weirlog.rating.kernels.logs import LARGEST, exp2
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from weirlog.interfaces import Settings
+
+STRUCTURES = "tilting sharp_crested crump triangular_2a circular short_crested v_notch power table"
+
+MAX_DEPTH_UM = const(64_000_000)
+UPRIGHT_UDEG = const(90_000_000)
+_MAX_ANGLE_UDEG = const(180_000_000)
+
+# Where a kernel leaves its results.
+_FLAGS = const(0)
+_LOG_FLOW = const(1)
+_CREST = const(2)
+
+
+def _module(name: str) -> "Any":
+    """Only the site's own structure takes up heap."""
+    return __import__("weirlog.rating." + name, None, None, ["_"])
+
+
+class Rating:
+    """One structure's rating. `flags` and `log_flow` describe the latest call of `flow`."""
+
+    def __init__(self, structure: "Settings", tailwater: bool = False) -> None:
+        kind = structure.get("type")
+        if kind not in STRUCTURES.split():
+            raise ValueError("unknown structure")
+        module = _module(structure["type"])
+        self.is_gate = kind == "tilting"
+        self.k = module.constants(structure)
+        self.law = module.law
+        self.kernel = _module("kernels.fixed" if self.law else "kernels.tilting").flow
+        error = (
+            module.CALIBRATED_ERROR_PERMILLE
+            if structure.get("calibrated")
+            else module.ERROR_PERMILLE
+        )
+        self.error_permille = setting(structure, "rating_error_permille", 0, 1000, error)
+        self.flags = 0
+        self.log_flow = 0  # log2(mL/s) + BIAS in Q20, finer than the rounded flow; 0 for no flow
+        self._tailwater = _module("tailwater") if tailwater else None
+        self._halves: int = getattr(module, "VILLEMONTE_HALVES", 0)
+        by_total_head = hasattr(module, "MODULAR_BY_TOTAL_HEAD")
+        self._log_width = log_ratio(structure["width_um"]) if by_total_head else 0
+
+    def flow(self, depth_um: int, angle_udeg: int = UPRIGHT_UDEG, tail_um: int = 0) -> int:
+        """Flow in mL/s. `tail_um` counts only on a rating built with `tailwater`."""
+        beyond = 0
+        if depth_um > MAX_DEPTH_UM:
+            depth_um = MAX_DEPTH_UM
+            beyond = SATURATED
+        elif depth_um < 0:
+            depth_um = 0
+        if not self.is_gate:
+            angle_udeg = UPRIGHT_UDEG
+        elif not 0 <= angle_udeg <= _MAX_ANGLE_UDEG:
+            angle_udeg = 0 if angle_udeg < 0 else _MAX_ANGLE_UDEG
+        k = self.k
+        flow: int = self.kernel(k, depth_um, self.law or angle_udeg)
+        self.flags = k[_FLAGS] | beyond
+        self.log_flow = k[_LOG_FLOW]
+        if tail_um > 0 and self._tailwater:
+            return self._drowned(flow, depth_um, min(tail_um, MAX_DEPTH_UM), self._tailwater)
+        return flow
+
+    def crest_um(self, angle_udeg: int = UPRIGHT_UDEG) -> int:
+        self.flow(0, angle_udeg)
+        return int(self.k[_CREST] + 3) >> 3
+
+    def _drowned(self, flow: int, depth_um: int, tail_um: int, rules: "Any") -> int:
+        head = (depth_um << 3) - self.k[_CREST]
+        tail = (tail_um << 3) - self.k[_CREST]
+        if tail <= 4:
+            return flow
+        if self._halves:
+            if tail >= head:
+                self.flags = REVERSE_FLOW
+                self.log_flow = 0
+                return 0
+            self.log_flow += rules.log_villemonte(head, tail, self._halves)
+            flow = exp2(self.log_flow - BIAS)
+            if flow < LARGEST and depth_um < MAX_DEPTH_UM:
+                self.flags &= ~SATURATED
+        elif self._log_width and not self.flags & DRY:
+            log_unit_flow = self.log_flow - BIAS - self._log_width
+            upstream_um = rules.total_head_um(head >> 3, depth_um, log_unit_flow)
+            if 4 * rules.total_head_um(tail >> 3, tail_um, log_unit_flow) <= 3 * upstream_um:
+                return flow
+        self.flags |= SUBMERGED
+        return flow

@@ -1,0 +1,26 @@
+"""Crump weir, after Achour and Amara 2022."""
+
+from weirlog.compat import TYPE_CHECKING
+from weirlog.rating.constants import MAX_HEIGHT_UM, MAX_WIDTH_UM, fixed_crest, log_ratio, setting
+from weirlog.rating.kernels import crump, fixed
+from weirlog.rating.tables import LOG_CRUMP
+
+if TYPE_CHECKING:
+    from array import array
+
+    from weirlog.interfaces import Settings
+
+ERROR_PERMILLE = 20
+MODULAR_BY_TOTAL_HEAD = True
+law = crump.law
+
+
+def constants(s: "Settings") -> "array[int]":
+    width_um = setting(s, "width_um", 50_000, MAX_WIDTH_UM)
+    crest_um = setting(s, "crest_height_um", 1000, MAX_HEIGHT_UM)
+    k = fixed_crest(crest_um, LOG_CRUMP + log_ratio(width_um), width_um, log_ratio(width_um))
+    k[fixed.MIN_HEAD] = width_um * 55 // 1000
+    k[fixed.MAX_HEAD] = width_um * 395 // 1000
+    k[fixed.MIN_INERTIA_HEAD] = crest_um * 1000 // 4093
+    k[fixed.MAX_CREST_HEAD] = crest_um * 1000 // 569
+    return k

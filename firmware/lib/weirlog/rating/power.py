@@ -1,0 +1,36 @@
+"""Q = C hⁿ: Parshall, Cipolletti and long-throated flumes."""
+
+from weirlog.compat import TYPE_CHECKING
+from weirlog.rating.constants import (
+    MAX_HEIGHT_UM,
+    MILLION,
+    NO_LIMIT,
+    fixed_crest,
+    log_ratio,
+    setting,
+)
+from weirlog.rating.kernels import fixed, power
+from weirlog.rating.kernels.logs import times
+
+if TYPE_CHECKING:
+    from array import array
+
+    from weirlog.interfaces import Settings
+
+ERROR_PERMILLE = 50
+law = power.law
+
+
+def constants(s: "Settings") -> "array[int]":
+    exponent = ((setting(s, "exponent_ppm", 300_000, 4 * MILLION) << 20) + MILLION // 2) // MILLION
+    log_flow_at_1_m = log_ratio(setting(s, "flow_at_1_m_nl_s", MILLION, 10**16), MILLION)
+    k = fixed_crest(
+        setting(s, "crest_height_um", 0, MAX_HEIGHT_UM, 0),
+        log_flow_at_1_m - times(log_ratio(MILLION), exponent),
+        0,
+        exponent,
+        0,
+    )
+    k[fixed.MIN_HEAD] = setting(s, "min_head_um", 0, NO_LIMIT, 0)
+    k[fixed.MAX_HEAD] = setting(s, "max_head_um", 0, NO_LIMIT, NO_LIMIT)
+    return k

@@ -1,0 +1,229 @@
+"""A site file: checked here, and compiled to the integers that the device reads."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from weirlog.rating import Rating
+from weirlog.rating.uncertainty import Uncertainty
+
+from .. import units
+from ..errors import UserError
+from ..files import text
+from ..reference.common import Structure
+from . import board as boards
+from . import links, operation, sensors, structure
+from .section import Section, nearest
+
+FORMAT_VERSION = 1
+
+
+class SiteError(UserError):
+    def __init__(self, path: Path, problems: list[str]) -> None:
+        more = f" (`weirctl check` lists {len(problems) - 1} more)" if len(problems) > 1 else ""
+        super().__init__(f"{path}: {problems[0]}{more}")
+        self.problems = problems
+
+
+@dataclass(frozen=True)
+class Site:
+    path: Path
+    name: str
+    display: units.Display
+    time_zone: ZoneInfo
+    board: boards.Board
+    reference: Structure
+    settings: dict[str, Any]  # as the device reads them
+
+    @property
+    def is_gate(self) -> bool:
+        return bool(self.settings["structure"]["type"] == "tilting")
+
+    def rating(self) -> Rating:
+        return Rating(self.settings["structure"], tailwater=True)
+
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self.rating(), *self.settings["errors"])
+
+
+def parse_toml(path: Path, content: str, quote: bool = True) -> dict[str, Any]:
+    """`quote` is off for secrets, whose lines must not reach the screen."""
+    try:
+        return tomllib.loads(content)
+    except RecursionError:
+        raise UserError(f"{path} is nested too deeply: is it the right file?") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        lines = content.split("\n")
+        number = int(found[1]) if found else len(lines)
+        line = lines[number - 1].strip()
+        if re.search("[“”‘’]", line):
+            mend = 'use straight quotes (")'
+        elif re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
+            mend = "use a decimal point"
+        elif "\\" in line:
+            mend = "use / in paths, or single quotes"
+        elif "overwrite" in str(error) or "twice" in str(error):
+            mend = "it is there twice, so delete one"
+        elif "=" in line:
+            mend = 'put text and quantities in quotes, like "1.5 m", and write true or false in lower case'
+        else:
+            mend = "write key = value or [section], or start a comment with #"
+        shown = f" ({line[:60]})" if quote and not re.search("password|key", line, re.I) else ""
+        raise UserError(f"{path}, line {number}{shown} is not valid TOML: {mend}") from None
+
+
+def time_zone(name: str) -> ZoneInfo:
+    known = (
+        {zone.lower(): zone for zone in available_timezones()} if name != "UTC" else {"utc": name}
+    )
+    if name.lower() not in known:
+        hint = nearest(name, known.values())
+        raise UserError(
+            f"{name[:40]!r} is not a time zone: "
+            + (hint if "?" in hint else "write it like America/Denver")
+        )
+    return ZoneInfo(known[name.lower()])
+
+
+def _links(
+    top: Section, site: Section, board: boards.Board, folder: Path
+) -> tuple[list[str], dict[str, Any]]:
+    present = {}
+    for name, reader in links.READERS.items():
+        if top.has(name):
+            section = top.table(name, site.strict)
+            present[name] = reader(section, folder)
+            section.finish()
+    written = site.raw("links", [name for name in top.keys() if name in present])  # noqa: SIM118
+    order = (
+        [str(name).lower() for name in written]
+        if isinstance(written, list)
+        else [str(written).lower()]
+    )
+    for name in order:
+        if name not in present:
+            site.problem(
+                "links",
+                f"{name[:40]!r} has no section here: add [mqtt], [lorawan] or [lora] to match",
+            )
+        elif name not in board.links and site.strict:
+            site.problem(
+                "links",
+                f"the {board.title} has no {name} link: it can use {', '.join(board.links)}",
+            )
+    order = [name for name in dict.fromkeys(order) if name in present]
+    return order, {name: present[name] for name in order}
+
+
+def _channels(
+    top: Section, is_gate: bool, strict: bool
+) -> tuple[dict[str, sensors.Channel], list[int]]:
+    """The sensors in use, and the 95 % errors of level, angle and tailwater."""
+    roles = (
+        ["level"]
+        + ["angle"] * is_gate
+        + [role for role in ("tailwater", "barometer") if top.has(role)]
+    )
+    if top.has("angle") and not is_gate:
+        top.problem("[angle]", "a fixed structure has no gate angle: delete this section")
+    channels = {role: sensors.read(top.table(role, strict)) for role in roles}
+    absolute = [role for role, channel in channels.items() if channel.get("absolute")]
+    if strict and bool(absolute) != ("barometer" in channels):
+        top.problem(
+            "[barometer]", "goes with `absolute = true` on a level sensor: give both or neither"
+        )
+    seen: dict[tuple[Any, ...], str] = {}
+    for role, c in channels.items():
+        place = tuple(
+            c.get(key) for key in ("driver", "address", "input", "register", "measurement", "value")
+        )
+        if seen.setdefault(place, role) != role:
+            top.problem(
+                f"[{role}]", f"reads the same input as [{seen[place]}]: change its address or input"
+            )
+    if len({(c["baud"], c["parity"]) for c in channels.values() if c["driver"] == "modbus"}) > 1:
+        top.problem("Modbus", "sensors on one pair of wires need the same baud and parity")
+    level_um = channels["level"]["error"]
+    errors = [
+        channels.get(role, {}).pop("error", level_um) for role in ("level", "angle", "tailwater")
+    ]
+    return channels, errors
+
+
+def parse(path: Path, content: str, for_board: bool = False) -> Site:
+    """With `for_board`, everything that a logger needs must be there; else [structure] will do."""
+    problems: list[str] = []
+    top = Section("", parse_toml(path, content), problems)
+    if top.raw("version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise UserError(f"{path} is not a version {FORMAT_VERSION} site file: upgrade weirctl")
+    site = top.table("site", for_board)
+    name = site.text("name")
+    if site.has("name") and not links.NAME.fullmatch(name):
+        site.problem("name", f"{name[:40]!r} is not a site name: {links.NAME_RULE}")
+    board = boards.load(site.choice("board", boards.names()) or "pico_w")
+    is_gateway = site.choice("role", ("logger", "gateway"), "logger") == "gateway"
+    zone = ZoneInfo("UTC")
+    with site.reading("time_zone"):
+        zone = time_zone(site.text("time_zone", "UTC"))
+    display = units.DISPLAYS[site.choice("units", units.DISPLAYS, "metric") or "metric"]
+    order, link_settings = _links(top, site, board, path.parent)
+    site.finish()
+
+    settings: dict[str, Any] = {
+        "site": name,
+        "links": order,
+        **link_settings,
+        "clock": operation.clock(top.table("clock")),
+    }
+    buses = {"i2c"} if settings["clock"]["ds3231"] else set()
+    if is_gateway:
+        if not for_board:
+            raise UserError(
+                f"{path} describes a gateway, which has no structure: give a logger's site file"
+            )
+        if sorted(order) != ["lora", "mqtt"]:
+            top.problem("[site] role", "a gateway needs exactly the [lora] and [mqtt] links")
+        gateway = top.table("gateway")
+        settings["loggers"] = links.gateway_loggers(gateway)
+        gateway.finish()
+        weir, _ = structure.read(Section("", {}, []), path.parent)
+    else:
+        weir, settings["structure"] = structure.read(top.table("structure"), path.parent)
+        is_gate = settings["structure"]["type"] == "tilting"
+        type_is_unknown = any(problem.startswith("[structure] type") for problem in problems)
+        channels, settings["errors"] = _channels(top, is_gate or type_is_unknown, for_board)
+        intervals, timing = operation.logging(top.table("logging"))
+        limits, settings["hysteresis"] = operation.alarms(top.table("alarms"))
+        offsets = {
+            f"{role}_offset": channels[role].pop("offset")
+            for role in ("level", "angle")
+            if role in channels
+        }
+        values = intervals | limits | offsets
+        if is_gate:
+            values["field_factor"] = settings["structure"]["field_factor_ppm"]
+        settings |= timing | {
+            "values": values,
+            "channels": channels,
+            "power": operation.power(top.table("power"), board),
+        }
+        buses |= {"power"} | {
+            boards.DRIVER_BUSES.get(c["driver"], "power") for c in channels.values()
+        }
+        buses |= {"modem"} if "lorawan" in order else set()
+    settings["pins"] = boards.used_pins(top.table("pins"), board, buses if for_board else set())
+    settings["port"] = board.port
+    if "lora" in order:
+        settings["radio"] = board.radio
+    top.finish()
+    if problems:
+        raise SiteError(path, problems)
+    return Site(path, name or path.stem, display, zone, board, weir, settings)
+
+
+def load(path: Path, for_board: bool = False) -> Site:
+    return parse(path, text.read(path), for_board)

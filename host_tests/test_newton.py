@@ -47,7 +47,7 @@ def test_a_useless_slope_still_ends_inside_the_bracket():
 def test_the_step_cap_holds():
     calls = []
     newton.solve(lambda _, x: calls.append(x) or -1, None, 0, 2**200, 0, 0)
-    assert len(calls) == newton.MAX_STEPS
+    assert len(calls) == 60
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -17,7 +17,7 @@ from weirctl.reference.v_notch import VNotch
 from weirctl.site.structure import device_settings
 from weirlog import flags
 from weirlog.rating import Rating
-from weirlog.rating.kernels.logs import LARGEST
+from weirlog.rating.constants import LARGEST
 from weirs import KINDS, firmware, micro, miss, sample
 
 GATE = Tilting(6.71, 1.52)

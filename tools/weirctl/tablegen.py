@@ -28,7 +28,7 @@ def _log_factors() -> str:
     # Lengths in µm and flows in mL/s make Q ∝ length^2.5 smaller by 1e-9.
     factors = {
         "CRITICAL": math.sqrt(G),
-        "TILTING": tilting.discharge(2**-16, 1, 1 / 8, 1, 1),
+        "TILTING": tilting.discharge(2**-16, 1, 2**14, 1, 1),
         "CRUMP": 0.8601 * 1.5**-1.5 * ROOT_2G,
         "2A": 8 / 15 * triangular_2a.discharge_coefficient(0) * ROOT_2G,
         "CIRCULAR": 1.49 / 1.5**2 * math.sqrt(G),
@@ -53,14 +53,33 @@ def _notch_fits() -> str:
 
 
 def source() -> str:
-    sines = (tilting.sine(i * 2**19 / 1e6) for i in range(173))
+    cd = tilting.discharge_coefficient
+    angles = [i * 2**19 / 1e6 for i in range(173)]
     return HEADER + "\n".join(
         [
-            _array("SINE", "sin θ every 2¹⁹ millionths of a degree", sines, 26),
-            _array("K_THETA", "kθ at each degree", map(tilting.k_theta, range(92)), 16),
-            _array("CD", "Cd at each whole h/p", map(tilting.discharge_coefficient, range(66)), 16),
+            _array("SINE", "sin θ every 2¹⁹ millionths of a degree", map(tilting.sine, angles), 26),
+            _array(
+                "LOG_K_THETA",
+                "log2 kθ at the same angles",
+                (math.log2(tilting.k_theta(a)) for a in angles),
+                20,
+            ),
+            _array(
+                "LOG_CD",
+                "16 + log2 Cd at each eighth of h/p",
+                (16 + math.log2(cd(i / 8)) for i in range(65)),
+                20,
+            ),
+            _array("CD_PAIRS", "h/p and Cd", (v for x in range(0, 69, 4) for v in (x, cd(x))), 16),
             _array("LOG2", "log2(1 + i/128)", (math.log2(1 + i / 128) for i in range(129)), 20),
             _array("EXP2", "2^(i/128)", (2 ** (i / 128) for i in range(129)), 22),
+            _array(
+                "LOG2_1P",
+                "log2(1 + 2^(-i/8))",
+                (math.log2(1 + 2 ** (-i / 8)) for i in range(162)),
+                20,
+            ),
+            _array("BITS", "The length of i in bits", (i.bit_length() for i in range(129)), 0),
             _log_factors(),
             _notch_fits(),
         ]

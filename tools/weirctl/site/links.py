@@ -126,13 +126,15 @@ def lora(s: Section, folder: Path) -> dict[str, Any]:
     if not duty and s.has("frequency"):
         spans = ", ".join(f"{low / 1000:g}-{high / 1000:g}" for low, high, _ in bands)
         s.problem("frequency", f"the channel must lie within one of {region}'s bands: {spans} MHz")
-    # Frames are kept under 3 s everywhere, so that a session fits between two samples.
-    longest_ms = dwell_ms if dwell_ms and bandwidth < 500 else 3600
+    # A fifth of an hour's duty cycle can be spent at once.
+    longest_ms = min(
+        dwell_ms if dwell_ms and bandwidth < 500 else 3600, 720 * min(duty, default=1000)
+    )
     fitting = [n for n in range(1, 201) if time_on_air_ms(n, sf, bandwidth) <= longest_ms]
     if max(fitting, default=0) < _LARGEST_RECORD_FRAME_BYTES:
         s.problem(
             "spreading_factor",
-            f"a record would break {region}'s {longest_ms} ms dwell limit: lower it, or widen the band",
+            f"a record would break {region}'s {longest_ms} ms limit here: lower it, or widen the band",
         )
     return {
         "freq_khz": khz,

@@ -55,6 +55,7 @@ def _ads1115(s: Section, channel: Channel) -> None:
 def _modbus(s: Section, channel: Channel, preset: str, is_angle: bool) -> None:
     channel.update(
         driver="modbus",
+        model=preset,
         address=s.integer("address", 1, 250, 0x50 if preset == "witmotion" else 1),
         baud=int(s.choice("baud", _BAUDS, 9600) or 9600),
         parity=s.choice(

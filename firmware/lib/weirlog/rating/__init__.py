@@ -6,8 +6,8 @@ a module here with `constants`, `law` and `ERROR_PERMILLE`, and name it in STRUC
 
 from weirlog.compat import TYPE_CHECKING, const
 from weirlog.flags import DRY, REVERSE_FLOW, SATURATED, SUBMERGED
-from weirlog.rating.constants import BIAS, log_ratio, setting
-from weirlog.rating.kernels.logs import LARGEST, exp2
+from weirlog.rating.constants import BIAS, LARGEST, log_ratio, setting
+from weirlog.rating.kernels.logs import exp2
 
 if TYPE_CHECKING:
     from typing import Any
@@ -40,6 +40,7 @@ class Rating:
             raise ValueError("unknown structure")
         module = _module(structure["type"])
         self.is_gate = kind == "tilting"
+        self._fixed_angle = 0 if self.is_gate else UPRIGHT_UDEG
         self.k = module.constants(structure)
         self.law = module.law
         self.kernel = _module("kernels.fixed" if self.law else "kernels.tilting").flow
@@ -58,32 +59,29 @@ class Rating:
 
     def flow(self, depth_um: int, angle_udeg: int = UPRIGHT_UDEG, tail_um: int = 0) -> int:
         """Flow in mL/s. `tail_um` counts only on a rating built with `tailwater`."""
-        beyond = 0
+        if not (0 <= depth_um <= MAX_DEPTH_UM and 0 <= angle_udeg <= _MAX_ANGLE_UDEG):
+            return self._clamped(depth_um, angle_udeg, tail_um)
+        flow: int = self.kernel(self.k, depth_um, self.law or self._fixed_angle or angle_udeg)
+        self.flags = self.k[_FLAGS]
+        self.log_flow = self.k[_LOG_FLOW]
+        return self._drowned(flow, depth_um, tail_um) if tail_um > 0 else flow
+
+    def _clamped(self, depth_um: int, angle_udeg: int, tail_um: int) -> int:
+        angle_udeg = min(max(angle_udeg, 0), _MAX_ANGLE_UDEG)
+        flow = self.flow(min(max(depth_um, 0), MAX_DEPTH_UM), angle_udeg, tail_um)
         if depth_um > MAX_DEPTH_UM:
-            depth_um = MAX_DEPTH_UM
-            beyond = SATURATED
-        elif depth_um < 0:
-            depth_um = 0
-        if not self.is_gate:
-            angle_udeg = UPRIGHT_UDEG
-        elif not 0 <= angle_udeg <= _MAX_ANGLE_UDEG:
-            angle_udeg = 0 if angle_udeg < 0 else _MAX_ANGLE_UDEG
-        k = self.k
-        flow: int = self.kernel(k, depth_um, self.law or angle_udeg)
-        self.flags = k[_FLAGS] | beyond
-        self.log_flow = k[_LOG_FLOW]
-        if tail_um > 0 and self._tailwater:
-            return self._drowned(flow, depth_um, min(tail_um, MAX_DEPTH_UM), self._tailwater)
+            self.flags |= SATURATED
         return flow
 
     def crest_um(self, angle_udeg: int = UPRIGHT_UDEG) -> int:
         self.flow(0, angle_udeg)
         return int(self.k[_CREST] + 3) >> 3
 
-    def _drowned(self, flow: int, depth_um: int, tail_um: int, rules: "Any") -> int:
+    def _drowned(self, flow: int, depth_um: int, tail_um: int) -> int:
+        rules, tail_um = self._tailwater, min(tail_um, MAX_DEPTH_UM)
         head = (depth_um << 3) - self.k[_CREST]
         tail = (tail_um << 3) - self.k[_CREST]
-        if tail <= 4:
+        if tail <= 4 or rules is None:
             return flow
         if self._halves:
             if tail >= head:
@@ -92,7 +90,7 @@ class Rating:
                 return 0
             self.log_flow += rules.log_villemonte(head, tail, self._halves)
             flow = exp2(self.log_flow - BIAS)
-            if flow < LARGEST and depth_um < MAX_DEPTH_UM:
+            if flow < LARGEST:
                 self.flags &= ~SATURATED
         elif self._log_width and not self.flags & DRY:
             log_unit_flow = self.log_flow - BIAS - self._log_width

@@ -1,9 +1,9 @@
 """Sharp-crested circular weir, after Amara and Achour 2021."""
 
 from weirlog.compat import TYPE_CHECKING
-from weirlog.flags import ORIFICE, UNTESTED_SHAPE
+from weirlog.flags import ORIFICE
 from weirlog.rating.constants import MAX_HEIGHT_UM, MAX_WIDTH_UM, fixed_crest, log_ratio, setting
-from weirlog.rating.kernels import circular, fixed
+from weirlog.rating.kernels import circular
 from weirlog.rating.tables import LOG_CIRCULAR
 
 if TYPE_CHECKING:
@@ -19,19 +19,18 @@ def constants(s: "Settings") -> "array[int]":
     diameter_um = setting(s, "diameter_um", 20_000, MAX_HEIGHT_UM)
     crest_um = setting(s, "crest_height_um", 1000, MAX_HEIGHT_UM)
     channel_um = setting(s, "channel_width_um", diameter_um, MAX_WIDTH_UM)
-    k = fixed_crest(
+    log_diameter = log_ratio(diameter_um)
+    return fixed_crest(
         crest_um,
-        LOG_CIRCULAR + log_ratio(diameter_um),
-        channel_um,
-        diameter_um,
-        log_ratio(diameter_um),
-        log_ratio(crest_um + diameter_um),
-        log_ratio(channel_um, diameter_um),
+        LOG_CIRCULAR + log_diameter,
+        [
+            diameter_um,
+            log_diameter,
+            log_ratio(crest_um + diameter_um),
+            log_ratio(channel_um, diameter_um),
+        ],
+        channel_um=channel_um,
+        heads_um=(diameter_um // 10, diameter_um * 95 // 100),
+        full=(diameter_um, ORIFICE),
+        is_tested_shape=2 * diameter_um <= channel_um and diameter_um <= 2 * crest_um,
     )
-    k[fixed.MIN_HEAD] = diameter_um // 10
-    k[fixed.MAX_HEAD] = diameter_um * 95 // 100
-    k[fixed.FULL_HEAD] = diameter_um
-    k[fixed.FULL_FLAG] = ORIFICE
-    if 2 * diameter_um > channel_um or diameter_um > 2 * crest_um:
-        k[fixed.SHAPE_FLAGS] = UNTESTED_SHAPE
-    return k

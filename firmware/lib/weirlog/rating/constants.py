@@ -6,6 +6,7 @@ Settings hold lengths in µm, angles in millionths of a degree and factors in mi
 from array import array
 
 from weirlog.compat import TYPE_CHECKING, const
+from weirlog.flags import UNTESTED_SHAPE
 from weirlog.rating.kernels.logs import log2
 from weirlog.rating.tables import LOG_CRITICAL, SINE
 
@@ -13,8 +14,10 @@ if TYPE_CHECKING:
     from weirlog.interfaces import Settings
 
 BIAS = const(128 << 20)  # added to every log flow, to keep that of a trickle positive
+ONE = const(1 << 20)  # in Q20
 MILLION = const(1_000_000)
-NO_LIMIT = const((1 << 30) - 1)
+LARGEST = const((1 << 30) - 1)
+NO_LIMIT = const(LARGEST)
 MAX_HEIGHT_UM = const(8 * MILLION)
 MAX_WIDTH_UM = const(100 * MILLION)
 
@@ -45,10 +48,29 @@ def log_tangent(angle_udeg: int) -> int:
     return log_ratio(*sides)
 
 
-def fixed_crest(crest_um: int, log_factor: int, channel_um: int, *own: int) -> "array[int]":
-    """The array that kernels/fixed.py reads, with no limits set yet."""
+def fixed_crest(
+    crest_um: int,
+    log_factor: int,
+    own: "list[int]",
+    channel_um: int = 0,
+    zero_flow_um: int = 0,
+    heads_um: tuple[int, int] = (0, NO_LIMIT),
+    heads_for_crest_um: tuple[int, int] = (0, NO_LIMIT),
+    full: tuple[int, int] = (NO_LIMIT, 0),
+    is_tested_shape: bool = True,
+) -> "array[int]":
+    """The array that kernels/fixed.py reads, followed by the law's `own` constants.
+
+    `heads_um` is the tested range of head, and `heads_for_crest_um` that of its ratio to the crest
+    height. `full` is the head at which the structure is full, and the flag for passing it.
+    """
     log_critical = BIAS + LOG_CRITICAL + log2(channel_um) if channel_um else 0
-    limits = [0, 0, NO_LIMIT, 0, NO_LIMIT, NO_LIMIT, 0, 0]
+    shape_flags = 0 if is_tested_shape else UNTESTED_SHAPE
+    limits = list(heads_um + heads_for_crest_um + full)
     return array(
-        "i", [0, 0, crest_um << 3] + limits + [log_critical, BIAS + log_factor] + list(own)
+        "i",
+        [0, 0, crest_um << 3, zero_flow_um]
+        + limits
+        + [shape_flags, log_critical, BIAS + log_factor]
+        + own,
     )

@@ -2,7 +2,7 @@
 
 from weirlog.compat import TYPE_CHECKING
 from weirlog.rating.constants import MAX_HEIGHT_UM, MAX_WIDTH_UM, fixed_crest, log_ratio, setting
-from weirlog.rating.kernels import crump, fixed
+from weirlog.rating.kernels import crump
 from weirlog.rating.tables import LOG_CRUMP
 
 if TYPE_CHECKING:
@@ -18,9 +18,11 @@ law = crump.law
 def constants(s: "Settings") -> "array[int]":
     width_um = setting(s, "width_um", 50_000, MAX_WIDTH_UM)
     crest_um = setting(s, "crest_height_um", 1000, MAX_HEIGHT_UM)
-    k = fixed_crest(crest_um, LOG_CRUMP + log_ratio(width_um), width_um, log_ratio(width_um))
-    k[fixed.MIN_HEAD] = width_um * 55 // 1000
-    k[fixed.MAX_HEAD] = width_um * 395 // 1000
-    k[fixed.MIN_INERTIA_HEAD] = crest_um * 1000 // 4093
-    k[fixed.MAX_CREST_HEAD] = crest_um * 1000 // 569
-    return k
+    return fixed_crest(
+        crest_um,
+        LOG_CRUMP + log_ratio(width_um),
+        [log_ratio(width_um)],
+        channel_um=width_um,
+        heads_um=(width_um * 55 // 1000, width_um * 395 // 1000),
+        heads_for_crest_um=(crest_um * 1000 // 4093, crest_um * 1000 // 569),
+    )

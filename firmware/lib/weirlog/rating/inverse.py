@@ -3,8 +3,8 @@
 from weirlog.compat import TYPE_CHECKING, const
 from weirlog.flags import CAPPED, SATURATED
 from weirlog.rating import MAX_DEPTH_UM, UPRIGHT_UDEG
-from weirlog.rating.constants import BIAS
-from weirlog.rating.kernels.logs import LARGEST, ONE, exp2, log2
+from weirlog.rating.constants import BIAS, LARGEST, ONE
+from weirlog.rating.kernels.logs import exp2, log2
 from weirlog.rating.kernels.newton import solve
 
 if TYPE_CHECKING:

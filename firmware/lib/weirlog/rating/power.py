@@ -9,7 +9,7 @@ from weirlog.rating.constants import (
     log_ratio,
     setting,
 )
-from weirlog.rating.kernels import fixed, power
+from weirlog.rating.kernels import power
 from weirlog.rating.kernels.logs import times
 
 if TYPE_CHECKING:
@@ -24,13 +24,12 @@ law = power.law
 def constants(s: "Settings") -> "array[int]":
     exponent = ((setting(s, "exponent_ppm", 300_000, 4 * MILLION) << 20) + MILLION // 2) // MILLION
     log_flow_at_1_m = log_ratio(setting(s, "flow_at_1_m_nl_s", MILLION, 10**16), MILLION)
-    k = fixed_crest(
+    return fixed_crest(
         setting(s, "crest_height_um", 0, MAX_HEIGHT_UM, 0),
         log_flow_at_1_m - times(log_ratio(MILLION), exponent),
-        0,
-        exponent,
-        0,
+        [exponent, 0],
+        heads_um=(
+            setting(s, "min_head_um", 0, NO_LIMIT, 0),
+            setting(s, "max_head_um", 0, NO_LIMIT, NO_LIMIT),
+        ),
     )
-    k[fixed.MIN_HEAD] = setting(s, "min_head_um", 0, NO_LIMIT, 0)
-    k[fixed.MAX_HEAD] = setting(s, "max_head_um", 0, NO_LIMIT, NO_LIMIT)
-    return k

@@ -9,7 +9,7 @@ from weirlog.rating.constants import (
     log_ratio,
     setting,
 )
-from weirlog.rating.kernels import fixed, short_crested
+from weirlog.rating.kernels import short_crested
 from weirlog.rating.tables import LOG_SHORT_CRESTED
 
 if TYPE_CHECKING:
@@ -33,19 +33,13 @@ def constants(s: "Settings") -> "array[int]":
     c = 533 * s2 + 9574 * MILLION if steep else 10328 * MILLION - 424 * s2
     alpha_e20 = (809 * MILLION - 130 * s1) * a
     beta_e20 = (4935 * MILLION + 79 * s1 - 86 * s1 * s1 // MILLION) * c
-    k = fixed_crest(
+    alpha_ln_2 = (alpha_e20 * 45426 // 10**19 + 5) // 10  # 45426 is ln 2 in Q16
+    beta = (beta_e20 << 20) // 10**20
+    return fixed_crest(
         crest_um,
         LOG_SHORT_CRESTED + log_ratio(width_um),
-        width_um,
-        (alpha_e20 * 45426 // 10**19 + 5) // 10,  # 45426 is ln 2 in Q16
-        (beta_e20 << 20) // 10**20,
-        log_ratio(crest_um + length_um),
-        log_ratio(4 * crest_um),
-        0,
-        0,
+        [alpha_ln_2, beta, log_ratio(crest_um + length_um), log_ratio(4 * crest_um), 0, 0],
+        channel_um=width_um,
+        heads_um=(length_um // 2, length_um * 100 // 67),
+        heads_for_crest_um=(crest_um // 3, crest_um),
     )
-    k[fixed.MIN_HEAD] = length_um // 2
-    k[fixed.MAX_HEAD] = length_um * 100 // 67
-    k[fixed.MIN_INERTIA_HEAD] = crest_um // 3
-    k[fixed.MAX_CREST_HEAD] = crest_um
-    return k

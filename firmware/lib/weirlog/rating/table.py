@@ -1,12 +1,12 @@
 """A stage-discharge table: linear, or logarithmic with an offset."""
 
-from array import array
-
 from weirlog.compat import TYPE_CHECKING, const
 from weirlog.rating.constants import BIAS, MAX_HEIGHT_UM, fixed_crest, log_ratio, setting
-from weirlog.rating.kernels import fixed, table
+from weirlog.rating.kernels import table
 
 if TYPE_CHECKING:
+    from array import array
+
     from weirlog.interfaces import Settings
 
 ERROR_PERMILLE = 50
@@ -32,15 +32,11 @@ def constants(s: "Settings") -> "array[int]":
     if not 2 <= len(points) <= MAX_POINTS:
         raise ValueError("a table needs 2 to %d rows" % MAX_POINTS)
     logarithmic = bool(s.get("logarithmic"))
-    crest_um = setting(s, "crest_height_um", 0, MAX_HEIGHT_UM, 0)
-    k = fixed_crest(crest_um, -BIAS, 0, int(logarithmic), 0)  # the law's log flows carry the bias
-    k[fixed.MIN_HEAD] = points[0][0]
-    k[fixed.MAX_HEAD] = points[-1][0]
+    heads_um = points[0][0], points[-1][0]
     if not logarithmic and points[0][1]:
         points = [(0, 0)] + list(points)
     zero_um = setting(s, "offset_um", 0, points[0][0] - 1, 0) if logarithmic else points[0][0]
-    k[fixed.ZERO_FLOW] = zero_um
-    k[-1] = len(points) - 1
+    own = [int(logarithmic), len(points) - 1]
     for (h0, q0), (h1, q1) in zip(points, points[1:]):
         if not (0 <= h0 < h1 <= 64_000_000 and int(logarithmic) <= q0 <= q1):
             raise ValueError("a table's stage must rise and its flow must not fall")
@@ -50,5 +46,7 @@ def constants(s: "Settings") -> "array[int]":
                 raise ValueError("a table's flow must not rise faster than stage^%d" % MAX_EXPONENT)
         else:
             gradient = _log_flow(q1 - q0) - log_ratio(h1 - h0) if q1 > q0 else 0
-        k.extend(array("i", (h0, _log_flow(q0), _log_flow(q1), gradient)))
-    return k
+        own += [h0, _log_flow(q0), _log_flow(q1), gradient]
+    crest_um = setting(s, "crest_height_um", 0, MAX_HEIGHT_UM, 0)
+    # The law's log flows carry the bias themselves.
+    return fixed_crest(crest_um, -BIAS, own, zero_flow_um=zero_um, heads_um=heads_um)

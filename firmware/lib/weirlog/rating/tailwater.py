@@ -1,7 +1,8 @@
 """Submergence: Villemonte's reduction for thin plates, and the Crump weir's modular limit."""
 
 from weirlog.compat import const
-from weirlog.rating.kernels.logs import ONE, exp2, log2, times
+from weirlog.rating.constants import ONE
+from weirlog.rating.kernels.logs import exp2, log2, times
 
 _VILLEMONTE_EXPONENT = const(403702)  # 0.385, Q20
 # log2 of V²/2g in µm for 1 mL/s through 1 µm², Q20: 10¹⁸ / 19.62

@@ -2,10 +2,10 @@
 
 from array import array
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.flags import UNAERATED
 from weirlog.rating import tables
 from weirlog.rating.constants import BIAS, MAX_HEIGHT_UM, MAX_WIDTH_UM, MILLION, log_ratio, setting
-from weirlog.rating.kernels import tilting as kernel
 
 if TYPE_CHECKING:
     from weirlog.interfaces import Settings
@@ -13,49 +13,67 @@ if TYPE_CHECKING:
 ERROR_PERMILLE = 200
 CALIBRATED_ERROR_PERMILLE = 90
 VILLEMONTE_HALVES = 3
-law = None  # the gate has a kernel of its own
+law = None  # the gate has a kernel of its own, which names the slots filled here
+_CRESTS = const(10)
 
 
-def _append_table(
-    k: "array[int]", own: "list[list[int]] | None", built_in: "array[int]", low: int, high: int
-) -> None:
-    if not own:
-        for x, y in enumerate(built_in):
-            k.append(x << 16)
-            k.append(y)
-        return
-    end = len(built_in) - 1 << 16
-    knots = [((x << 16) // MILLION, ((y << 16) + MILLION // 2) // MILLION) for x, y in own]
-    last_x = -1
-    for (x, _), (_, y_ppm) in zip(knots, own):
-        if not (last_x < x < end and low <= y_ppm <= high):
+def _own_table(rows: "list[list[int]]", end: int, low_ppm: int, high_ppm: int) -> "array[int]":
+    """From rows in millionths to Q16 pairs, with the end values held from 0 to `end`."""
+    pairs = [0, 0]
+    for x_ppm, y_ppm in rows:
+        x = (x_ppm << 16) // MILLION
+        if not (pairs[-2] <= x < end << 16 and low_ppm <= y_ppm <= high_ppm):
             raise ValueError("coefficient table out of order or range")
-        last_x = x
-    # The end values hold beyond the table.
-    for knot in ([(0, knots[0][1])] if knots[0][0] else []) + knots + [(end, knots[-1][1])]:
-        k.extend(array("i", knot))
+        pairs += [x, ((y_ppm << 16) + MILLION // 2) // MILLION]
+    pairs[1] = pairs[3]
+    return array("i", pairs + [end << 16, pairs[-1]])
 
 
 def constants(s: "Settings") -> "array[int]":
     width_um = setting(s, "width_um", 50_000, MAX_WIDTH_UM)
+    kb_um = setting(s, "kb_um", -10_000, 10_000, 0)
+    plate_um = setting(s, "plate_length_um", 1000, MAX_HEIGHT_UM)
+    hinge_um = setting(s, "hinge_height_um", 0, MAX_HEIGHT_UM, 0)
     log_field_factor = log_ratio(
         setting(s, "field_factor_ppm", 500_000, 1_500_000, MILLION), MILLION
     )
-    k = array("i", bytes(4 * kernel.SIZE))
-    k[kernel.PLATE] = setting(s, "plate_length_um", 1000, MAX_HEIGHT_UM)
-    k[kernel.HINGE] = setting(s, "hinge_height_um", 0, MAX_HEIGHT_UM, 0) << 3
-    k[kernel.KH] = setting(s, "kh_um", 0, 10_000, 0) << 3
-    k[kernel.MAX_AERATED_RATIO] = kernel.MAX_RATIO if s.get("downstream_drop") else 1 << 16
-    k[kernel.LOG_FACTOR] = (
-        BIAS
-        + tables.LOG_TILTING
-        + log_ratio(width_um + setting(s, "kb_um", -10_000, 10_000, 0))
-        + (log_field_factor * 3 >> 1)
+    k_theta_pairs = (
+        _own_table(s["k_theta_table"], 91, 700_000, 1_450_000) if s.get("k_theta_table") else ()
     )
-    k[kernel.LOG_CRITICAL] = BIAS + tables.LOG_CRITICAL + log_ratio(width_um)
-    k[kernel.TABLES] = len(k)
-    _append_table(k, s.get("k_theta_table"), tables.K_THETA, 700_000, 1_450_000)
-    k[kernel.TABLES + 1] = len(k)
-    _append_table(k, s.get("cd_table"), tables.CD, 300_000, 1_290_000)
-    k[kernel.TABLES + 2] = len(k)
+    cd_pairs = (
+        _own_table(s["cd_table"], 65, 300_000, 1_290_000) if s.get("cd_table") else tables.CD_PAIRS
+    )
+    copied = (
+        tables.LOG_K_THETA,
+        tables.LOG_CD,
+        tables.LOG2,
+        tables.EXP2,
+        tables.BITS,
+        k_theta_pairs,
+        cd_pairs,
+    )
+    size = _CRESTS + len(tables.SINE) + sum(len(table) for table in copied)
+    k = array("i", range(size))  # in one piece, so as not to break up the heap
+    parts = (
+        (
+            0,
+            0,
+            0,
+            setting(s, "kh_um", 0, 10_000, 0) << 3,
+            0 if s.get("downstream_drop") else UNAERATED,
+        ),
+        (
+            BIAS + tables.LOG_TILTING + log_ratio(width_um + kb_um) + (log_field_factor * 3 >> 1),
+            BIAS + tables.LOG_CRITICAL + log_ratio(width_um) + (45 << 19),
+            size - len(cd_pairs) - len(k_theta_pairs) if k_theta_pairs else 0,
+            size - len(cd_pairs),
+            0 if s.get("cd_table") else 8 << 14,
+        ),
+        ((hinge_um << 3) + ((plate_um * sine + (1 << 22)) >> 23) for sine in tables.SINE),
+    )
+    i = 0
+    for part in parts + copied:
+        for value in part:
+            k[i] = value
+            i += 1
     return k

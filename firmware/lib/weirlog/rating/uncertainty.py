@@ -2,7 +2,8 @@
 
 from weirlog.compat import TYPE_CHECKING, const
 from weirlog.flags import ROUGH, UNTESTED
-from weirlog.rating.kernels.logs import ONE, exp2, log2
+from weirlog.rating.constants import ONE
+from weirlog.rating.kernels.logs import exp2, log2
 
 if TYPE_CHECKING:
     from weirlog.rating import Rating

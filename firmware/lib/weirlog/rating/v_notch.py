@@ -1,7 +1,7 @@
 """Fully contracted V-notch, after Kindsvater and Shen."""
 
 from weirlog.compat import TYPE_CHECKING
-from weirlog.flags import OVERTOPPED, UNTESTED_SHAPE
+from weirlog.flags import OVERTOPPED
 from weirlog.rating import tables
 from weirlog.rating.constants import (
     MAX_HEIGHT_UM,
@@ -12,7 +12,7 @@ from weirlog.rating.constants import (
     log_tangent,
     setting,
 )
-from weirlog.rating.kernels import fixed, power
+from weirlog.rating.kernels import power
 
 if TYPE_CHECKING:
     from array import array
@@ -34,16 +34,11 @@ def _fit(coefficients: "tuple[int, ...]", angle_udeg: int) -> int:
 def constants(s: "Settings") -> "array[int]":
     angle_udeg = setting(s, "notch_angle_udeg", 10 * MILLION, 120 * MILLION)
     log_ce = log_ratio(_fit(tables.NOTCH_CE, angle_udeg), 100 * MILLION)
-    k = fixed_crest(
+    return fixed_crest(
         setting(s, "crest_height_um", 0, MAX_HEIGHT_UM, 0),
         tables.LOG_V_NOTCH + log_ce + log_tangent(angle_udeg // 2),
-        0,
-        5 << 19,
-        (_fit(tables.NOTCH_K_NM, angle_udeg) + 62) // 125,
+        [5 << 19, (_fit(tables.NOTCH_K_NM, angle_udeg) + 62) // 125],
+        heads_um=(50_000, NO_LIMIT),
+        full=(setting(s, "notch_depth_um", 1, NO_LIMIT, NO_LIMIT), OVERTOPPED),
+        is_tested_shape=20 * MILLION <= angle_udeg <= 100 * MILLION,
     )
-    k[fixed.MIN_HEAD] = 50_000
-    k[fixed.FULL_HEAD] = setting(s, "notch_depth_um", 1, NO_LIMIT, NO_LIMIT)
-    k[fixed.FULL_FLAG] = OVERTOPPED
-    if not 20 * MILLION <= angle_udeg <= 100 * MILLION:
-        k[fixed.SHAPE_FLAGS] = UNTESTED_SHAPE
-    return k

@@ -1,5 +1,6 @@
 """Integer kernels, compiled as viper machine code where the board allows and bytecode elsewhere.
 
 Every intermediate stays within ±2³⁰, so nothing allocates or wraps. A kernel reads its site's
-constants from an array `k`, whose values are never negative: 64-bit viper would not extend the sign.
+constants from an array `k` of values that are never negative, since 64-bit viper does not extend
+the sign. A viper module cannot export a constant, so each kernel names the slots that it uses.
 """

@@ -6,17 +6,24 @@ The lower root lies below y = n / (n - 1). Convergence is quadratic, so the solv
 a step of 2⁻¹⁰.
 """
 
-from weirlog.rating.kernels.logs import log2_1p
+from weirlog.compat import ptr32
+from weirlog.rating.tables import LOG2_1P
 
 
 def correction(terms: int, u: int) -> int:
     """Newton's correction in Q20. `terms` is -log2 c in Q20, with 3 n as its low four bits."""
     thirds = terms & 15
-    right = int(log2_1p(u * thirds // 3 - (terms - thirds + 8)))
-    # The right side's slope is n (1 - 1/y). Three terms of its series, in Q12, steer well enough.
-    x = (right * 710) >> 18
-    share = x - (((x * x >> 8) * (4096 - (x * 85 >> 8))) >> 17)
-    slope = 1024 - share * thirds // 12
+    x = terms - thirds + 8 - u * thirds // 3
+    if x >= 20 << 20:
+        return u
+    # A parabola through three entries gives the right side, and its slope too.
+    table = ptr32(LOG2_1P)
+    i = (x + (1 << 16)) >> 17
+    t = (x - (i << 17)) >> 3  # within half a step, Q14
+    bend = (table[i + 1] + table[i - 1] - 2 * table[i]) * t >> 14
+    rise = table[i + 1] - table[i - 1]
+    right = table[i] + ((rise + bend) * (t >> 1) >> 14)
+    slope = 1024 + (rise + 2 * bend) * thirds // 768
     if slope < 16:
         slope = 16
     return ((u - right) << 10) // slope

@@ -3,12 +3,12 @@
 from weirlog.compat import const, ptr32
 from weirlog.rating.tables import EXP2, LOG2
 
-ONE = const(1 << 20)
-LARGEST = const((1 << 30) - 1)
+_ONE = const(1 << 20)
+_LARGEST = const((1 << 30) - 1)
 
 
 def log2(x: int) -> int:
-    """For x in 1..LARGEST; within 1.3e-5."""
+    """For x in 1.._LARGEST; within 1.3e-5."""
     whole = 20
     while x >= 1 << 24:
         x >>= 4
@@ -16,10 +16,10 @@ def log2(x: int) -> int:
     while x < 1 << 17:
         x <<= 4
         whole -= 4
-    while x >= 2 * ONE:
+    while x >= 2 * _ONE:
         x >>= 1
         whole += 1
-    while x < ONE:
+    while x < _ONE:
         x <<= 1
         whole -= 1
     logs = ptr32(LOG2)
@@ -29,10 +29,10 @@ def log2(x: int) -> int:
 
 
 def exp2(x: int) -> int:
-    """The nearest integer to 2^x, at most LARGEST."""
+    """The nearest integer to 2^x, at most _LARGEST."""
     whole = x >> 20
     if whole >= 30:
-        return LARGEST
+        return _LARGEST
     if whole < -1:
         return 0
     powers = ptr32(EXP2)
@@ -42,20 +42,6 @@ def exp2(x: int) -> int:
     if whole >= 22:
         return mantissa << (whole - 22)
     return ((mantissa >> (21 - whole)) + 1) >> 1
-
-
-def log2_1p(x: int) -> int:
-    """log2(1 + 2^x), for x below zero."""
-    if x < -21 * ONE:
-        return 0
-    powers = ptr32(EXP2)
-    i = (x >> 13) & 127
-    below = powers[i]
-    fraction = (below + ((powers[i + 1] - below) * (x & 8191) >> 13)) >> (2 - (x >> 20))
-    logs = ptr32(LOG2)
-    i = fraction >> 13
-    below = logs[i]
-    return below + ((logs[i + 1] - below) * (fraction & 8191) >> 13)
 
 
 def times(x: int, factor: int) -> int:

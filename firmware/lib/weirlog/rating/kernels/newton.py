@@ -2,7 +2,7 @@
 
 from weirlog.compat import const
 
-MAX_STEPS = const(60)
+_MAX_STEPS = const(60)
 
 
 def solve(equation: object, context: object, low: int, high: int, x: int, tolerance: int) -> int:
@@ -13,7 +13,7 @@ def solve(equation: object, context: object, low: int, high: int, x: int, tolera
     equation with no usable slope need only get the sign right.
     """
     last_size = (high - low) << 1
-    for _ in range(MAX_STEPS):
+    for _ in range(_MAX_STEPS):
         correction = int(equation(context, x))  # type: ignore[operator]
         size = correction
         if correction > 0:

@@ -5,6 +5,7 @@ from weirlog.flags import HIGH_HEAD, LOW_HEAD
 from weirlog.rating.kernels.approach import correction
 from weirlog.rating.kernels.logs import log2
 from weirlog.rating.kernels.newton import solve
+from weirlog.rating.tables import LOG2
 
 _FLAGS = const(0)
 _ALPHA = const(13)  # α ln 2, Q16
@@ -26,7 +27,11 @@ def _log_coefficient(k: ptr32, log_zeta: int) -> int:
         log_zeta = _LOG_0_2
     elif log_zeta > _LOG_0_6:
         log_zeta = _LOG_0_6
-    return int(log2(k[_BETA] + (k[_ALPHA] * (log_zeta >> 4) >> 12))) - (20 << 20)
+    # m lies between 1/4 and 1/2 for every slope, so it needs no scaling for the table.
+    m = k[_BETA] + (k[_ALPHA] * (log_zeta >> 4) >> 12) - (1 << 18)
+    logs = ptr32(LOG2)
+    below = logs[m >> 11]
+    return below + ((logs[(m >> 11) + 1] - below) * (m & 2047) >> 11) - (2 << 20)
 
 
 def _equation(k: ptr32, u: int) -> int:

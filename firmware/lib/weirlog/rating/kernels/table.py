@@ -1,7 +1,7 @@
 """A stage-discharge table."""
 
 from weirlog.compat import const, ptr32
-from weirlog.rating.kernels.logs import log2, log2_1p, times
+from weirlog.rating.kernels.logs import exp2, log2, times
 
 _ZERO_FLOW = const(3)
 _LOGARITHMIC = const(13)
@@ -27,10 +27,10 @@ def law(k: ptr32, head: int, log_depth: int) -> int:
         log_flow += int(times(rise, k[i + 3]))
     else:
         log_added = k[i + 3] + int(log2(head - k[i]))
-        if log_added < log_flow:
-            log_flow += int(log2_1p(log_added - log_flow))
-        else:
-            log_flow = log_added + int(log2_1p(log_flow - log_added - 1))
+        # Add the two flows at a scale where the larger is 2²⁴.
+        scale = (log_added if log_added > log_flow else log_flow) >> 20 << 20
+        scale -= 24 << 20
+        log_flow = scale + int(log2(int(exp2(log_flow - scale)) + int(exp2(log_added - scale))))
     # Rounding must not carry a segment above the start of the next.
     if low + 1 < k[_SEGMENTS] and log_flow > k[i + 2]:
         return k[i + 2]

@@ -1,7 +1,8 @@
 """Tilting weir, from depth and angle to flow.
 
-A call between viper functions costs as much as a third of this one, so the interpolations, log2
-and exp2 are written out in place.
+A call from viper code costs a quarter of this whole function, and reaching a second array an
+eighth. So log2 and exp2 are written out in place, and every table is copied into k. In
+bytecode a branch costs as much as five sums, so values are scaled by table and not by loop.
 """
 
 from weirlog.compat import const, ptr32
@@ -14,9 +15,8 @@ from weirlog.flags import (
     LOW_INERTIA,
     PAST_VERTICAL,
     SATURATED,
-    UNAERATED,
 )
-from weirlog.rating.tables import EXP2, LOG2, SINE
+from weirlog.rating.kernels.logs import log2
 
 # The results, laid out as in kernels/fixed.py.
 _FLAGS = const(0)
@@ -24,142 +24,124 @@ _LOG_FLOW = const(1)
 _CREST = const(2)
 _BIAS = const(128 << 20)
 
-PLATE = const(3)  # µm, at most 8 m
-HINGE = const(4)  # 1/8 µm, at most 8 m
-KH = const(5)  # 1/8 µm
-MAX_AERATED_RATIO = const(6)  # Q16
-LOG_FACTOR = const(7)  # log flow where Cd is 2⁻¹⁶ and h kθ is 1/8 µm
-LOG_CRITICAL = const(8)  # log flow of the cap at a depth of 1 µm
-# Where the kθ table starts, where the Cd table starts, and where that ends. Each table is pairs
-# of Q16 (x, y) from x = 0 to past the largest x; neighbouring y differ by less than 1.
-TABLES = const(9)
-_WORK = const(12)  # three slots
-SIZE = const(15)
+_KH = const(3)  # 1/8 µm
+_UNAERATED = const(4)  # the flag for h/p > 1, unless the bed drops downstream
+_LOG_FACTOR = const(5)  # log flow where Cd is 2⁻¹⁶ and h kθ is 2¹⁴ µm
+_LOG_CRITICAL = const(6)  # log flow of the cap at a depth of 2¹⁵ µm
+_K_THETA_PAIRS = const(7)  # where the site's own kθ table starts, or 0
+_CD_PAIRS = const(8)  # where the Cd table starts, the site's own or the built-in one
+_QUICK_CD_END = const(9)  # below this h/p, _LOG_CD stands in for that table
+_CRESTS = const(10)  # hinge + L sin θ every 2¹⁹ millionths of a degree, in 1/8 µm, below 2²⁷
+_LOG_K_THETA = const(_CRESTS + 173)  # at the same angles
+_LOG_CD = const(_LOG_K_THETA + 173)  # at each eighth of h/p
+_LOG2 = const(_LOG_CD + 65)
+_EXP2 = const(_LOG2 + 129)
+_BITS = const(_EXP2 + 129)
 
-MAX_RATIO = const(64 << 16)  # h/p; the cap has taken over before this
+_MAX_RATIO = const(64 << 14)  # h/p; the cap has taken over before this
 _RIGHT_ANGLE = const(90_000_000)
+_LOG_10 = const(3483294)
+_LOG_LOW_HEAD = const(19513622)  # 0.05 m
+
+
+def _log_lookup(k: ptr32, i: int, x: int) -> int:
+    """log2 y in a table of Q16 pairs from x = 0 to past the largest x. Steps in y are under 1."""
+    while x >= k[i + 2]:
+        i += 2
+    x -= k[i]
+    span = k[i + 2] - k[i]
+    while span > 1 << 16:
+        span >>= 1
+        x >>= 1
+    share = ((x << 13) + (span >> 1)) // span
+    return int(log2((k[i + 1] << 10) + (share * (k[i + 3] - k[i + 1]) >> 3))) - (10 << 20)
 
 
 def flow(k: ptr32, depth: int, angle: int) -> int:
-    """Flow in mL/s, from a depth in µm (at most 64 m) and an angle in millionths of a degree."""
+    """Flow in mL/s, from a depth in µm (0 to 64 m) and an angle in millionths of a degree."""
     flags = 0
     if angle < 20_000_000:
         flags = int(LOW_ANGLE)
+        if angle < 0:
+            angle = 0
     elif angle > _RIGHT_ANGLE:
         flags = int(PAST_VERTICAL)
-        angle = 2 * _RIGHT_ANGLE - angle
-    if angle < 0:
-        angle = 0
+        angle = 2 * _RIGHT_ANGLE - angle if angle < 2 * _RIGHT_ANGLE else 0
 
-    # sin θ in Q26: the chord between two entries, plus the arc's bulge above it.
-    table = ptr32(SINE)
-    i = angle >> 19
-    sine = table[i]
-    rise = table[i + 1] - sine
+    # The crest. The sine bulges above its chord by (step² / 2) t (1 - t) of its own height.
+    i = (angle >> 19) + _CRESTS
     t = (angle >> 9) & 1023
-    bulge = ((sine + (rise >> 1)) >> 14) * (t * (1024 - t) >> 8) * 22 >> 17
-    sine += ((rise * t + (rise * (angle & 511) >> 9)) >> 10) + bulge
-
-    # p = hinge + L sin θ, multiplied in halves. Lengths are in 1/8 µm from here on.
-    high = k[PLATE] >> 12
-    low = k[PLATE] & 4095
-    t = sine >> 13
-    sine &= 8191
-    crest = k[HINGE] + (high * t << 2)
-    crest += (high * sine + (low * t << 1) + (low * sine >> 12) + 1024) >> 11
+    crest = k[i]
+    x = k[i + 1] - crest + ((crest - k[_CRESTS]) // 23885 * (1024 - t) >> 10)
+    crest += (x * t + (x * (angle & 511) >> 9) + 512) >> 10
     k[_CREST] = crest
-    head = (depth << 3) - crest if depth > 0 else 0
+    head = (depth << 3) - crest
     if head <= 4:  # within the depth's own rounding
         k[_FLAGS] = int(DRY)
         k[_LOG_FLOW] = 0
         return 0
 
-    # h/p in Q16, by long division.
-    ratio = MAX_RATIO
-    if head >> 6 < crest:
-        t = head
-        while crest >= 1 << 22:
-            crest >>= 3
-            t >>= 3
-        ratio = t // crest
-        t = (t - ratio * crest) << 8
-        i = t // crest
-        ratio = (ratio << 16) + (i << 8) + ((t - i * crest) << 8) // crest
-
-    # Interpolate kθ, then Cd. The built-in tables have a knot at each whole x, so the first guess
-    # is right; a site's own table is walked from there.
-    x = (angle >> 4) + ((angle >> 10) * 3183 >> 10)  # degrees, Q16
-    n = 0
-    while n < 2:
-        i = k[TABLES + n] + (x >> 16 << 1)
-        t = k[TABLES + n + 1] - 4
-        if i > t:
-            i = t
-        while x < k[i]:
-            i -= 2
-        while x >= k[i + 2]:
-            i += 2
-        x -= k[i]
-        t = k[i + 2] - k[i]
-        while t > 1 << 16:
-            t >>= 1
-            x >>= 1
-        low = k[i + 1]
-        k[_WORK + n] = low + ((((x << 13) // t) * (k[i + 3] - low) + 4096) >> 13)
-        x = ratio
-        n += 1
-
-    excess = k[_WORK] - 65536  # kθ - 1, within ±0.5
-    if head < 1 << 20 and head + ((head >> 6) * excess >> 10) <= 400_000:
+    # log2 of kθ, then of h kθ. A value is scaled into 2²⁰..2²¹ for the table.
+    if k[_K_THETA_PAIRS]:
+        x = (angle >> 4) + ((angle >> 10) * 3183 >> 10)  # degrees, Q16
+        log_flow = int(_log_lookup(k, k[_K_THETA_PAIRS], x)) - (16 << 20)
+    else:
+        log_flow = k[i + 173]
+        log_flow += (k[i + 174] - log_flow) * t >> 10
+    if head < 600_000 and int(log2(head)) + log_flow <= _LOG_LOW_HEAD:
         flags |= int(LOW_HEAD)
-    head += k[KH]
-    k[_WORK] = head + ((head >> 15) * excess >> 1) + ((head & 32767) * excess >> 16) + 1
-    k[_WORK + 2] = depth
+    x = head + k[_KH]
+    if (x - (1 << 18)) >> 25:  # outside 33 mm to 4.2 m
+        log_flow += int(log2(x)) - (17 << 20)
+    else:
+        t = k[_BITS + (x >> 18)]
+        x = x << 3 >> t
+        i = (x >> 13) + (_LOG2 - 128)
+        log_flow += (t << 20) + k[i] + ((k[i + 1] - k[i]) * (x & 8191) >> 13)
+    log_flow += (log_flow >> 1) + k[_LOG_FACTOR]
 
-    # Replace h kθ, Cd and D by their logarithms.
-    table = ptr32(LOG2)
-    n = _WORK
-    while n < _WORK + 3:
-        x = k[n]
-        t = 20
-        while x < 1 << 18:
-            x <<= 3
-            t -= 3
-        while x >= 1 << 21:
-            x >>= 1
-            t += 1
-        while x < 1 << 20:
-            x <<= 1
-            t -= 1
-        i = (x >> 13) - 128
-        low = table[i]
-        k[n] = (t << 20) + low + ((table[i + 1] - low) * (x & 8191) >> 13)
-        n += 1
-    log_flow = k[LOG_FACTOR] + k[_WORK + 1] + (k[_WORK] * 3 >> 1)
-    log_critical = k[LOG_CRITICAL] + (k[_WORK + 2] * 3 >> 1)
+    # h/p in Q14, by long division, and then Cd.
+    ratio = _MAX_RATIO
+    if head >> 6 < crest:
+        t = k[_BITS + (crest >> 20)]
+        crest >>= t
+        head = head >> t << 4
+        ratio = (head // crest << 10) + (head % crest << 10) // crest
+    if ratio >= k[_QUICK_CD_END]:
+        log_flow += int(_log_lookup(k, k[_CD_PAIRS], ratio << 2))
+    else:
+        i = (ratio >> 11) + _LOG_CD
+        t = k[i]
+        log_flow += t + ((k[i + 1] - t) * (ratio & 2047) >> 11)
 
-    if ratio < 1 << 15 or log_flow < log_critical - 3483294:  # Fr < 0.1
+    if (depth - (1 << 16)) >> 23:  # outside 66 mm to 8.4 m
+        t = int(log2(depth)) - (15 << 20)
+    else:
+        t = k[_BITS + (depth >> 16)]
+        x = depth << 5 >> t
+        i = (x >> 13) + (_LOG2 - 128)
+        t = (t << 20) + k[i] + ((k[i + 1] - k[i]) * (x & 8191) >> 13)
+    log_critical = k[_LOG_CRITICAL] + t + (t >> 1)
+
+    if ratio < 1 << 13 or log_flow < log_critical - _LOG_10:  # h/p < 0.5, or Fr < 0.1
         flags |= int(LOW_INERTIA)
-    if ratio > k[MAX_AERATED_RATIO]:
-        flags |= int(UNAERATED)
-    if ratio > 5 << 16:
-        flags |= int(LOW_CREST)
+    if ratio > 1 << 14:
+        flags |= k[_UNAERATED]
+        if ratio > 5 << 14:
+            flags |= int(LOW_CREST)
     if log_flow > log_critical:
         log_flow = log_critical
         flags |= int(CAPPED)
     k[_LOG_FLOW] = log_flow
-
-    n = (log_flow - _BIAS) >> 20
-    if n >= 30:
-        k[_FLAGS] = flags | int(SATURATED)
-        return (1 << 30) - 1
     k[_FLAGS] = flags
-    if n < -1:
-        return 0
-    table = ptr32(EXP2)
-    i = (log_flow >> 13) & 127
-    low = table[i]
-    x = low + ((table[i + 1] - low) * (log_flow & 8191) >> 13)
-    if n >= 22:
-        return x << (n - 22)
-    return ((x >> (21 - n)) + 1) >> 1
+
+    i = _EXP2 + ((log_flow >> 13) & 127)
+    x = k[i]
+    x += (k[i + 1] - x) * (log_flow & 8191) >> 13  # Q22
+    t = (log_flow - _BIAS) >> 20
+    if t < 22:
+        return ((x >> (21 - t)) + 1) >> 1 if t >= -1 else 0
+    if t < 30:
+        return x << (t - 22)
+    k[_FLAGS] = flags | int(SATURATED)
+    return (1 << 30) - 1

@@ -1,0 +1,53 @@
+PYTHON ?= python3
+SITE ?= site.toml
+BIN := .venv/bin
+FIRMWARE_TYPES := --cache-dir .mypy_cache/firmware --config-file firmware/mypy.ini
+
+.PHONY: help demo test lint bench soak tables build flash clean
+
+help: ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/  make \1\t\2/p' Makefile
+
+demo: .venv/tool ## The whole path, simulated: sensors, firmware, broker, report
+	@$(BIN)/weirctl demo
+
+test: .venv/dev ## Run the tests
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/dev ## Run ruff on all code, and mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy $(FIRMWARE_TYPES)
+
+bench: .venv/dev ## Time the ratings and the office (PICO_UF2 adds the emulated RP2040)
+	@$(BIN)/python -m weirctl.bench.ratings
+	@$(BIN)/python -m weirctl.bench.office
+
+soak: .venv/tool ## A simulated year of faults; fails on any loss
+	@$(BIN)/python -m weirctl.bench.soak
+
+tables: .venv/tool ## Generate the firmware's tables from the reference
+	$(BIN)/python -m weirctl.tablegen > .venv/tables.py
+	mv .venv/tables.py firmware/lib/weirlog/rating/tables.py
+
+build: .venv/tool ## Compile SITE=site.toml into build/, to copy with plain mpremote
+	@$(BIN)/weirctl build "$(SITE)"
+
+flash: .venv/tool ## Put SITE=site.toml on the board that is plugged in
+	@$(BIN)/weirctl flash "$(SITE)"
+
+clean: ## Delete the environment and the build
+	rm -rf .venv build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/tool: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/tool

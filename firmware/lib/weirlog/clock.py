@@ -1,0 +1,118 @@
+"""Two clocks: an uptime that never steps, for volumes and waits, and the date laid over it."""
+
+import time
+
+from weirlog import dates
+from weirlog.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from weirlog.sensors.ds3231 import DS3231
+    from weirlog.storage.state import State
+    from weirlog.wiring import Hardware
+
+_FEED_MS = const(1000)
+_STEP_MS = const(2000)  # smaller corrections are not worth a flag
+
+
+class Clock:
+    KEPT = "_uptime_ms offset_ms source synced_ms stepped _slept_ms _chip_is_behind"
+
+    def __init__(self, hardware: "Hardware", state: "State") -> None:
+        self._hardware = hardware
+        self._state = state
+        self._chip: DS3231 | None = None
+        self._chip_is_behind = False  # it missed a write, so it must not overrule us
+        self._ticks = time.ticks_ms()
+        self._uptime_ms = 0
+        self._slept_ms = 0  # in deep sleep, since the chip was last read
+        self.offset_ms: int | None = None  # Unix time less uptime; None while the date is unknown
+        self.source = "none"
+        self.synced_ms: int | None = None  # when a network last gave the time
+        self.stepped = False
+
+    def start(self, chip: "DS3231 | None", slept_ms: int | None) -> None:
+        """After a deep sleep, `slept_ms` is its length by the board's own RTC."""
+        self._chip = chip
+        if slept_ms is not None:
+            self._ticks = time.ticks_ms()
+            self._uptime_ms += slept_ms
+            self._slept_ms += slept_ms
+        elif not self._state.rtc_guessed:
+            # The board's RTC outlives a soft reset, and on the ESP32 any reset.
+            board_s = int(time.time()) + (946_684_800 if time.gmtime(0)[0] == 2000 else 0)
+            if dates.plausible(board_s):
+                self.offset_ms, self.source = board_s * 1000 + 500 - self.uptime_ms(), "board"
+        self.follow_chip()
+
+    def uptime_ms(self) -> int:
+        """Called far more often than every six days, so the ticks' wrap-round never shows."""
+        ticks = time.ticks_ms()
+        self._uptime_ms += time.ticks_diff(ticks, self._ticks)
+        self._ticks = ticks
+        return self._uptime_ms
+
+    def unix_s(self) -> int | None:
+        return None if self.offset_ms is None else (self.uptime_ms() + self.offset_ms) // 1000
+
+    def sleep_ms(self, ms: int) -> None:
+        while ms > 0:
+            self._hardware.feed()
+            time.sleep_ms(min(ms, _FEED_MS))
+            ms -= _FEED_MS
+
+    def follow_chip(self) -> None:
+        """Take the date from the DS3231, and let its crystal correct the board's."""
+        if not self._chip or self._chip_is_behind:
+            return
+        chip_s = self._chip.read()
+        if chip_s is None:
+            if self.offset_ms is not None:
+                self._write_chip(self.uptime_ms() + self.offset_ms)
+            return
+        if self.offset_ms is None or self.source == "board":
+            self._adopt(chip_s * 1000 + 500, "ds3231")
+            self.stepped = False
+        error_ms = chip_s * 1000 + 500 - self.uptime_ms() - (self.offset_ms or 0)
+        if abs(error_ms) > 1500 + self._slept_ms // 20:
+            self._adopt(chip_s * 1000 + 500, "ds3231")
+        elif abs(error_ms) > 750:
+            # Drift, mostly of the RC oscillator that times a deep sleep: this time did pass.
+            self._uptime_ms += error_ms
+        self._slept_ms = 0
+
+    def set(self, unix_ms: int, source: str) -> None:
+        """`source` is "ntp", "network", "command" or "laptop"."""
+        if not dates.plausible(unix_ms // 1000):
+            return
+        self.synced_ms = self.uptime_ms() if source in ("ntp", "network") else None
+        known = self.offset_ms is not None
+        if known and abs(unix_ms - self.uptime_ms() - (self.offset_ms or 0)) < _STEP_MS:
+            self.source = source
+            if not self._chip or self._chip.read() and not self._chip_is_behind:
+                return
+        self._adopt(unix_ms, source)
+        self._write_chip(unix_ms)
+
+    def _write_chip(self, unix_ms: int) -> None:
+        if self._chip:
+            self.sleep_ms(1000 - unix_ms % 1000)  # a write starts the chip's second afresh
+            self._chip_is_behind = not self._chip.write(unix_ms // 1000 + 1)
+
+    def _adopt(self, unix_ms: int, source: str) -> None:
+        offset_ms = unix_ms - self.uptime_ms()
+        if self.offset_ms is not None and abs(offset_ms - self.offset_ms) >= _STEP_MS:
+            self.stepped = True
+        self.offset_ms, self.source = offset_ms, source
+        self._state.known_s = unix_ms // 1000
+        self._hardware.set_rtc(unix_ms // 1000)
+        if self._state.rtc_guessed:
+            self._state.rtc_guessed = False
+            self._state.save()
+
+    def guess_for_tls(self) -> None:
+        """Certificates need a date. With none, lend the board's RTC the last one known, and note it."""
+        if self.offset_ms is None:
+            if not self._state.rtc_guessed:
+                self._state.rtc_guessed = True
+                self._state.save()
+            self._hardware.set_rtc(max(self._state.known_s, dates.EARLIEST_S))

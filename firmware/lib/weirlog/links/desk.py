@@ -1,0 +1,152 @@
+"""Carries out commands: checks the range, applies each once, and writes the audit log."""
+
+from binascii import crc32
+
+from weirlog import varint, wiring
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.flags import SETTINGS_CHANGED
+from weirlog.links import commands
+from weirlog.links.outbox import Outbox
+from weirlog.storage import settings
+from weirlog.storage.log import Log
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from weirlog.interfaces import Fields
+    from weirlog.station import Station
+
+FOLDER = "/data/audit"
+_REMEMBERED = const(100)  # commands, for telling a second delivery from a new one
+_KEPT = const(500)  # answers
+_TLS_CLOCK_STEP_S = const(86_400)
+
+
+class Desk:
+    def __init__(self, station: "Station") -> None:
+        self._station = station
+        self.outbox = Outbox(station.recorder.journal(), station.state)
+        self._audit: Log | None = None
+
+    def audit(self) -> Log:
+        if self._audit is None:
+            self._audit = Log(
+                FOLDER, self.outbox.journal.log.log_id, self._station.state.answers_sent
+            )
+        return self._audit
+
+    def answers(self, seq: int) -> "Iterator[Fields]":
+        for _, payload, _ in self.audit().read(max(seq, 0)):
+            yield commands.unpack_answer(varint.Reader(payload))
+
+    def unsent_answer(self) -> "Fields | None":
+        for answer in self.answers(self._station.state.answers_sent):
+            return answer
+        return None
+
+    def answer_sent(self, answer: "Fields") -> None:
+        self._station.state.answers_sent = answer["seq"] + 1
+
+    def reject(self) -> None:
+        """Count a frame or a command that could not be read."""
+        self._station.state.rejected += 1
+
+    def recover(self) -> None:
+        """The audit entry is written first, so finish a change that a power cut interrupted."""
+        for answer in self.answers(self.audit().next_seq - 1):
+            if answer["seq"] >= settings.load_changes()["applied"]:
+                self._apply(answer)
+
+    def handle(self, command: commands.Command) -> "Fields":
+        station = self._station
+        digest = (
+            crc32(command.bitmap, command.count) >> 12
+            if command.operation == commands.RESEND
+            else None
+        )
+        for earlier in self.answers(self.audit().next_seq - _REMEMBERED):
+            same = (earlier["id"], earlier["operation"], earlier["value"]) == (
+                command.id,
+                command.operation,
+                command.value,
+            )
+            if same and digest in (None, earlier["extra"]):
+                # Its answer may have been lost, so give that again.
+                station.state.answers_sent = min(station.state.answers_sent, earlier["seq"])
+                return earlier
+        answer: Fields = {
+            "id": command.id,
+            "operation": command.operation,
+            "value": command.value,
+            "old": None,
+            "extra": digest,
+        }
+        answer["result"] = (
+            self._examine(command, answer) if command.in_range() else commands.OUT_OF_RANGE
+        )
+        if answer["result"] in (commands.OUT_OF_RANGE, commands.NOT_APPLICABLE):
+            self.reject()
+        self.write_down(answer)
+        self._apply(answer)
+        if answer["result"] == commands.DONE and command.value is not None:
+            if command.operation == commands.CLOCK:
+                station.clock.set(command.value * 1000, "command")
+            elif command.bitmap:
+                bits = int.from_bytes(command.bitmap, "little")
+                self.outbox.request(command.value, command.value + 8 * len(command.bitmap), bits)
+            elif command.count:
+                self.outbox.request(command.value, command.value + command.count)
+        return answer
+
+    def write_down(self, answer: "Fields") -> None:
+        audit = self.audit()
+        answer.update(
+            {"time_s": self._station.clock.unix_s(), "seq": audit.next_seq, "journal": audit.log_id}
+        )
+        if audit.append(commands.pack_answer(answer)):
+            audit.drop_oldest(audit.next_seq - _KEPT)
+
+    def _examine(self, command: commands.Command, answer: "Fields") -> int:
+        """The result that the command will have. This changes nothing."""
+        station, value = self._station, command.value or 0
+        if command.operation == commands.RESEND:
+            return commands.DONE
+        if command.operation == commands.SOLVE:
+            return self._solve(value, answer)
+        if command.operation == commands.CLOCK:
+            now_s = answer["old"] = station.clock.unix_s()
+            # A date far enough out would fail the broker's certificate, and so cut the logger off.
+            uses_tls = "ca" in station.site.get("mqtt", ())
+            too_far = uses_tls and now_s is not None and abs(value - now_s) > _TLS_CLOCK_STEP_S
+            return commands.OUT_OF_RANGE if too_far else commands.DONE
+        name = commands.OPERATIONS[command.operation][0]
+        values = dict(station.site["values"])
+        if name not in values:
+            return commands.NOT_APPLICABLE
+        answer["old"], values[name] = values[name], command.value
+        record_s = values["record_interval"]
+        misfit = record_s % values["sample_interval"] or 86_400 % record_s
+        return commands.OUT_OF_RANGE if misfit else commands.DONE
+
+    def _solve(self, flow_ml_s: int, answer: "Fields") -> int:
+        rating, reading = self._station.meter.rating, self._station.reading
+        if not rating.is_gate:
+            return commands.NOT_APPLICABLE
+        if reading.depth_um is None:
+            return commands.NO_READING
+        inverse = wiring.load("rating", "inverse").Inverse(rating)
+        answer["old"] = inverse.angle_for(flow_ml_s, reading.depth_um, reading.tail_um or 0)
+        answer["extra"] = inverse.flow_ml_s
+        return commands.DONE if inverse.reached else commands.UNREACHABLE
+
+    def _apply(self, answer: "Fields") -> None:
+        if answer["result"] != commands.DONE or answer["operation"] >= commands.CLOCK:
+            return
+        station = self._station
+        name = commands.OPERATIONS[answer["operation"]][0]
+        changes = settings.load_changes()
+        changes["values"][name] = station.site["values"][name] = answer["value"]
+        changes["applied"] = answer["seq"] + 1
+        station.configure()
+        station.recorder.flags |= SETTINGS_CHANGED
+        settings.save_changes(changes)

@@ -1,0 +1,112 @@
+"""The JSON on MQTT. Numbers are written digit by digit, since a board's floats hold only seven."""
+
+import json
+from binascii import unhexlify
+
+from weirlog import dates, flags
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.links import commands
+
+if TYPE_CHECKING:
+    from weirlog.interfaces import Fields
+    from weirlog.record import Record
+
+VERSION = const(1)
+
+# The fields that change name and unit: their JSON key, and its decimal places.
+SCALED = {
+    "flow_ml_s": ("flow_m3_s", 6),
+    "total_l": ("total_m3", 3),
+    "depth_dmm": ("depth_m", 4),
+    "tail_dmm": ("tailwater_m", 4),
+    "angle_cdeg": ("angle_deg", 2),
+    "battery_cv": ("battery_v", 2),
+    "uncertainty_permille": ("uncertainty_percent", 1),
+}
+
+
+def decimal(value: int | None, places: int) -> str:
+    if value is None:
+        return "null"
+    digits = str(abs(value))
+    if places:
+        digits = "0" * (places + 1 - len(digits)) + digits
+        digits = digits[:-places] + "." + digits[-places:]
+    return "-" + digits if value < 0 else digits
+
+
+def encode(site: str, fields: "Fields", extra: str = "") -> bytes:
+    parts = ['{"v":%d,"site":%s' % (VERSION, json.dumps(site))]
+    for name in sorted(fields):
+        value = fields[name]
+        if name in SCALED:
+            name, places = SCALED[name]
+            text = decimal(value, places)
+        elif name == "time_s":
+            name = "time"
+            text = (
+                "null"
+                if value is None
+                else '"%04d-%02d-%02dT%02d:%02d:%02dZ"' % dates.from_unix(value)
+            )
+        elif name == "journal":
+            text = '"%07x"' % value
+        elif name in ("flags", "alarms"):
+            text = json.dumps(
+                flags.names(value, flags.FLAG_NAMES if name == "flags" else flags.ALARM_NAMES)
+            )
+        else:
+            text = json.dumps(value)
+        parts.append('"%s":%s' % (name, text))
+    return (",".join(parts) + extra + "}").encode()
+
+
+def record(site: str, journal: int, logged: "Record") -> bytes:
+    fields = logged.fields()
+    fields["journal"] = journal
+    if logged.flags & flags.TIME_UNKNOWN:
+        fields["uptime_s"], fields["time_s"] = logged.time_s, None
+    return encode(site, fields)
+
+
+def answer(site: str, entry: "Fields") -> bytes:
+    name, unit, places, _, _ = commands.OPERATIONS[entry["operation"]]
+    fields = {key: entry[key] for key in ("id", "time_s", "seq", "journal") if key in entry}
+    fields["command"], fields["result"] = name + unit, commands.RESULTS[entry["result"]]
+    numbers = ',"value":' + decimal(entry["value"], places) if "value" in entry else ""
+    if entry["operation"] == commands.SOLVE:
+        numbers += ',"angle_deg":%s,"flow_m3_s":%s' % (
+            decimal(entry["old"], 6),
+            decimal(entry.get("extra"), 6),
+        )
+    else:
+        numbers += ',"old":' + decimal(entry["old"], places)
+    return encode(site, fields, numbers)
+
+
+def command(payload: bytes) -> commands.Command:
+    """Raises ValueError for anything but a well-formed command."""
+    try:
+        # MicroPython's parser accepts JSON that is cut short, so see that it is all there.
+        if not payload.rstrip().endswith(b"}"):
+            raise ValueError("truncated command")
+        asked = json.loads(payload)
+        operation = [name + unit for name, unit, _, _, _ in commands.OPERATIONS].index(
+            asked["command"]
+        )
+        value, count = asked["value"], asked.get("count", 0)
+        if (
+            asked.get("v", VERSION) != VERSION
+            or type(asked["id"]) is not int
+            or type(count) is not int
+        ):
+            raise ValueError("unknown command")
+        if value is not None:
+            if type(value) not in (int, float):
+                raise ValueError("not a number")
+            value = round(value * 10 ** commands.OPERATIONS[operation][2])
+        return commands.Command(
+            asked["id"], operation, value, count, unhexlify(asked.get("bitmap", ""))
+        )
+    except (KeyError, TypeError, AttributeError, OverflowError, RuntimeError):
+        raise ValueError("malformed command")

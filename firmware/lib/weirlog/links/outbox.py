@@ -1,0 +1,73 @@
+"""What is waiting to be sent: new records, records asked for again, and answers."""
+
+from weirlog.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from weirlog.record import Record
+    from weirlog.storage.journal import Journal
+    from weirlog.storage.state import State
+
+MAX_REQUESTS = const(6)
+_ALL = const(-1)
+
+
+class Outbox:
+    """A request is [first, end, bits]: bit 0 stands for `first`, and -1 asks for them all."""
+
+    def __init__(self, journal: "Journal", state: "State") -> None:
+        self.journal = journal
+        self._state = state
+
+    def unsent(self) -> "Iterator[Record]":
+        """The caller acknowledges each record before it takes the next batch."""
+        found_any = False
+        for record in self.journal.read(self._state.records_sent):
+            found_any = True
+            yield record
+        if not found_any:  # what is left is damaged
+            self._state.records_sent = self.journal.log.next_seq
+
+    def acknowledged(self, seq: int) -> None:
+        self._state.records_sent = seq + 1
+
+    def request(self, first: int, end: int, bits: int = _ALL) -> None:
+        requests = self._state.requests
+        end = min(end, self.journal.log.next_seq)
+        if first >= end:
+            return
+        for other in requests:
+            if bits == other[2] == _ALL and first <= other[1] and other[0] <= end:
+                other[0], other[1] = min(first, other[0]), max(end, other[1])
+                return
+        if len(requests) >= MAX_REQUESTS:
+            # Forget a bitmap, which the office will ask for again, before a range of our own.
+            bitmaps = [other for other in requests if other[2] != _ALL]
+            requests.remove((bitmaps or requests)[0])
+        requests.append([first, end, bits])
+
+    def requested(self) -> "Iterator[Record]":
+        """The records of the oldest request that still has any."""
+        requests = self._state.requests
+        while requests:
+            first, end, bits = oldest = requests[0]
+            found_any = False
+            for record in self.journal.read(first):
+                if record.seq >= end:
+                    break
+                if bits >> record.seq - first & 1:
+                    found_any = True
+                    yield record
+            if found_any:
+                return
+            requests.remove(oldest)
+
+    def resent(self, seq: int) -> None:
+        """Every requested record up to this one has gone."""
+        for request in self._state.requests[:1]:
+            if request[0] <= seq < request[1]:
+                request[2] >>= seq + 1 - request[0]
+                request[0] = seq + 1
+                if request[0] >= request[1] or not request[2]:
+                    self._state.requests.pop(0)

@@ -1,0 +1,75 @@
+"""When to use the radio, which link to try, and how long to back off when all fail."""
+
+import gc
+
+from weirlog import wiring
+from weirlog.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from weirlog.interfaces import Link, Settings
+    from weirlog.links.desk import Desk
+    from weirlog.station import Station
+
+_MAX_BACK_OFF_MS = const(2 * 3_600_000)
+_ALARM_TRIES = const(3)
+
+
+class Reporter:
+    KEPT = "is_due status_is_due _alarm_tries _health notes error"
+
+    def __init__(self, station: "Station") -> None:
+        self._station = station
+        self._desk: Desk | None = None
+        self._links: dict[str, Link] = {}
+        self.is_due = True
+        self.status_is_due = True  # a link clears this once it has sent the status
+        self._alarm_tries = 0
+        self._health: dict[str, list[int]] = {}  # failures in a row, and the uptime to rest until
+        self.notes: Settings = {}  # each link's own, kept through deep sleep
+        self.error = ""
+
+    def desk(self) -> "Desk":
+        if self._desk is None:
+            self._desk = wiring.load("links", "desk").Desk(self._station)
+        assert self._desk
+        return self._desk
+
+    def raise_alarm(self) -> None:
+        """Report at once, whatever the schedule and the back-off say."""
+        self.status_is_due = True
+        self._alarm_tries = _ALARM_TRIES
+
+    def report(self, budget_ms: int) -> None:
+        """Try the links in the site's order, until one works or the time is spent."""
+        station, clock = self._station, self._station.clock
+        is_alarm = self.status_is_due and self._alarm_tries > 0
+        if not self.is_due and not is_alarm:
+            return
+        self.is_due = False
+        self._alarm_tries = self._alarm_tries - 1 if is_alarm else 0
+        start_ms = clock.uptime_ms()
+        for name in station.site["links"]:
+            health = self._health.setdefault(name, [0, 0])
+            if start_ms < health[1] and not is_alarm:
+                continue
+            if clock.uptime_ms() > start_ms + budget_ms // 2:
+                self.is_due = True  # the other links get the next sample's turn
+                return
+            try:
+                if name not in self._links:
+                    self._links[name] = wiring.load("links", name).Link(
+                        station, self.notes.setdefault(name, {})
+                    )
+                gc.collect()
+                self.is_due = self._links[name].exchange(start_ms + budget_ms)
+            except Exception as error:  # libraries raise all sorts; none may stop the sampling
+                self.error = ("%s: %s %s" % (name, type(error).__name__, error))[:100]
+                interval_ms = station.site["values"]["report_interval"] * 1000
+                rest_ms = min(interval_ms << min(health[0], 7), _MAX_BACK_OFF_MS)
+                health[:] = [
+                    health[0] + 1,
+                    start_ms + rest_ms - min(interval_ms, _MAX_BACK_OFF_MS) // 2,
+                ]
+            else:
+                health[:] = [0, 0]
+                return

@@ -1,0 +1,107 @@
+"""Turns readings into records: the running sums, the restart gap and the journal."""
+
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.flags import CLOCK_STEP, MISSING_TIME, RESTART, TIME_UNKNOWN
+from weirlog.storage.journal import Journal
+from weirlog.storage.totals import Totaliser
+
+if TYPE_CHECKING:
+    from weirlog.clock import Clock
+    from weirlog.sensors.meter import Reading
+    from weirlog.storage.state import State
+
+_SAVE_EVERY = const(16)  # records between saves of the cursors, to spare the flash
+_MAX_DATES = const(12)
+
+
+def coarser(value: int | None, divisor: int) -> int | None:
+    return None if value is None else (value + divisor // 2) // divisor
+
+
+class Recorder:
+    KEPT = "flags _alarms _latest _before _undated_seq _start_ms"
+
+    def __init__(self, state: "State", clock: "Clock") -> None:
+        self._state = state
+        self._clock = clock
+        self._journal: Journal | None = None
+        self.totals = Totaliser()
+        self.flags = RESTART
+        self._alarms = 0
+        self._latest: list[int | None] = [None] * 4
+        self._before: list[int | None] | None = None  # time and flow of the record before a restart
+        self._undated_seq: int | None = None
+        self._start_ms = 0
+
+    def journal(self) -> Journal:
+        """Opened on first use: most wakes from deep sleep never touch the flash."""
+        if self._journal is None:
+            self._journal = Journal(self._state)
+        return self._journal
+
+    def resume(self, start_ms: int) -> None:
+        """Carry on from the journal, after any restart that lost the running sums."""
+        last = self.journal().last()
+        self.totals.start(max(self._state.total_l, last.total_l if last else 0), start_ms)
+        self._start_ms = start_ms
+        if last:
+            self._before = [None if last.flags & TIME_UNKNOWN else last.time_s, last.flow_ml_s]
+
+    def add(self, now_ms: int, reading: "Reading", alarms: int) -> None:
+        if reading.flow_ml_s is not None:
+            self.totals.add(now_ms, reading.flow_ml_s, reading.uncertainty_permille or 0)
+        self.flags |= reading.flags
+        self._alarms |= alarms
+        for i, value in enumerate(
+            (reading.depth_um, reading.angle_udeg, reading.tail_um, reading.battery_mv)
+        ):
+            if value is not None:
+                self._latest[i] = value
+
+    def log(self, now_ms: int) -> None:
+        offset_ms = self._clock.offset_ms
+        if self._before:
+            before_s, flow = self._before
+            gap_ms = (
+                -1
+                if before_s is None or offset_ms is None
+                else self._start_ms + offset_ms - before_s * 1000
+            )
+            if gap_ms >= 0:
+                self.totals.add_restart(gap_ms, flow)
+            else:
+                self.flags |= MISSING_TIME  # of a length that nobody knows
+            self._before = None
+        record = self.totals.close(now_ms)
+        record.time_s = (now_ms + (offset_ms or 0) + 500) // 1000
+        record.flags |= self.flags | (CLOCK_STEP if self._clock.stepped else 0)
+        if offset_ms is None:
+            record.flags |= TIME_UNKNOWN
+        record.alarms = self._alarms
+        record.depth_dmm, record.angle_cdeg, record.tail_dmm, record.battery_cv = (
+            coarser(value, divisor) for value, divisor in zip(self._latest, (100, 10_000, 100, 10))
+        )
+        self.journal().append(record)
+        self.flags = self._alarms = 0
+        self._latest = [None] * 4
+        self._clock.stepped = False
+        if offset_ms is None and self._undated_seq is None:
+            self._undated_seq = record.seq
+        state = self._state
+        state.total_l = record.total_l
+        state.known_s = self._clock.unix_s() or state.known_s
+        if state.streak or record.seq % _SAVE_EVERY == 0:
+            state.streak = 0
+            state.save()
+
+    def date_undated(self) -> None:
+        """Once the clock is set, date what was logged without it, and have that sent again."""
+        first, offset_ms, state = self._undated_seq, self._clock.offset_ms, self._state
+        if first is not None and offset_ms is not None:
+            dated = [first, self.journal().log.next_seq, (offset_ms + 500) // 1000]
+            state.dates = state.dates[1 - _MAX_DATES :] + [dated]
+            state.records_sent = min(
+                state.records_sent, max(first, self.journal().log.oldest_seq())
+            )
+            state.save()
+            self._undated_seq = None

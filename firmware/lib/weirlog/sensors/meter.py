@@ -1,0 +1,223 @@
+"""One sample: power the sensors, take a burst from each, judge it, and rate the flow."""
+
+from micropython import heap_lock, heap_unlock
+
+from weirlog import flags
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.rating import UPRIGHT_UDEG, Rating
+from weirlog.rating.uncertainty import ROUGH_PERMILLE, Uncertainty
+from weirlog.sensors.burst import settle
+
+if TYPE_CHECKING:
+    from weirlog.clock import Clock
+    from weirlog.interfaces import Settings
+    from weirlog.wiring import Hardware
+
+_BURST = const(16)
+_SLOW_BURST = const(3)
+_MAX_FAILURES = const(4)  # in a row; a dead sensor must not keep the logger awake
+_EXTRA_MS = const(20_000)  # beyond the burst, for slow sensors and retries
+_NOISY_UM = const(30_000)
+_NOISY_UDEG = const(500_000)
+_MOVING_UDEG = const(300_000)
+# Water's shortfall from 1000 kg/m³ in millionths, every 5 °C from 0 °C.
+_LIGHTNESS_PPM = (160, 33, 298, 897, 1793, 2952, 4351, 5967, 7784, 9787)
+_USUAL_WATER_MC = const(15_000)
+
+
+def water_depth_um(pressure_um: int, temperature_mc: int | None) -> int:
+    """From µm of water at 1000 kg/m³ to µm of this water."""
+    if temperature_mc is None or not -5000 <= temperature_mc <= 60_000:
+        temperature_mc = _USUAL_WATER_MC
+    i, part = divmod(min(max(temperature_mc, 0), 44_999), 5000)
+    ppm = _LIGHTNESS_PPM[i] + (_LIGHTNESS_PPM[i + 1] - _LIGHTNESS_PPM[i]) * part // 5000
+    return pressure_um + pressure_um * ppm // (1_000_000 - ppm)
+
+
+class Reading:
+    """None is no value, which is never the same as zero."""
+
+    depth_um: int | None = None
+    angle_udeg: int | None = None
+    tail_um: int | None = None
+    battery_mv: int | None = None
+    flow_ml_s: int | None = None
+    uncertainty_permille: int | None = None
+    flags: int = 0
+    error: str = ""  # why a sensor failed
+
+
+class Meter:
+    KEPT = "_unchanged _last_angle_udeg"
+
+    def __init__(self, hardware: "Hardware", site: "Settings", clock: "Clock") -> None:
+        self._hardware = hardware
+        self._site = site
+        self._clock = clock
+        self._supply = hardware.output(site["pins"]["sensor_power"], 0)
+        self._sensors = hardware.sensors(site["channels"], clock)
+        self._unchanged: dict[str, list[int]] = {}  # a value, and the uptime in s since it has held
+        self._last_angle_udeg: int | None = None
+
+    def configure(self) -> None:
+        site = self._site
+        if site["structure"]["type"] == "tilting":
+            site["structure"]["field_factor_ppm"] = site["values"]["field_factor"]
+        self.rating = Rating(site["structure"], "tailwater" in self._sensors)
+        self._uncertainty = Uncertainty(self.rating, *site["errors"])
+
+    def power_off(self) -> None:
+        self._supply(0)
+
+    def read(self) -> Reading:
+        reading = Reading()
+        self._supply(1)
+        try:
+            self._clock.sleep_ms(self._site["power"]["warm_up_ms"])
+            reading.battery_mv = self._hardware.battery_mv(self._site["power"])  # under load
+            bursts = self._collect(reading)
+        finally:
+            self.power_off()
+        values = {role: self._judge(role, burst, reading) for role, burst in bursts.items()}
+        reading.depth_um = self._depth("level", values, reading)
+        if reading.depth_um is None:
+            reading.flags |= flags.LEVEL_FAULT
+        if "tailwater" in values:
+            reading.tail_um = self._depth("tailwater", values, reading)
+            if reading.tail_um is None:
+                reading.flags |= flags.TAILWATER_FAULT
+        angle_udeg = self._angle(values["angle"], reading) if "angle" in values else UPRIGHT_UDEG
+        if reading.depth_um is not None and angle_udeg is not None:
+            reading.flow_ml_s, permille = self._rate(
+                reading.depth_um, angle_udeg, reading.tail_um or 0
+            )
+            doubtful = reading.flags & (flags.TAILWATER_FAULT | flags.OUT_OF_RANGE | flags.STUCK)
+            reading.uncertainty_permille = max(permille, ROUGH_PERMILLE) if doubtful else permille
+            reading.flags |= self.rating.flags
+        return reading
+
+    def _rate(self, depth_um: int, angle_udeg: int, tail_um: int) -> tuple[int, int]:
+        # The rating needs no heap, and with it locked, bytecode keeps its frames on the stack.
+        # Finding room for them in a well-used heap can take longer than the arithmetic.
+        heap_lock()
+        try:
+            permille = self._uncertainty.permille(depth_um, angle_udeg, tail_um)
+            flow_ml_s = self.rating.flow(depth_um, angle_udeg, tail_um)
+        finally:
+            heap_unlock()
+        return flow_ml_s, permille
+
+    def _collect(self, reading: Reading) -> dict[str, list[int | None]]:
+        """The fast sensors take turns, so that all see the same waves."""
+        clock, sensors = self._clock, self._sensors
+        bursts: dict[str, list[int | None]] = {role: [] for role in sensors}
+        failures = dict.fromkeys(sensors, 0)
+
+        def attempt(role: str, deadline_ms: int) -> None:
+            sensor, value = sensors[role], None
+            try:
+                if failures[role] or not bursts[role]:
+                    sensor.start()
+                value = sensor.read(deadline_ms)
+                failures[role] = 0
+                if sensor.clipped:
+                    reading.flags |= flags.OUT_OF_RANGE
+            except OSError as error:
+                failures[role] += 1
+                reading.error = "%s: %s" % (role, error)
+            bursts[role].append(value)
+
+        start_ms = clock.uptime_ms()
+        end_ms = start_ms + self._site["burst_ms"] + _EXTRA_MS
+        slow = [role for role in sensors if sensors[role].slow]
+        for turn in range(_BURST if len(slow) < len(sensors) else 0):
+            clock.sleep_ms(
+                max(1, start_ms + turn * self._site["burst_ms"] // _BURST - clock.uptime_ms())
+            )
+            for role in sensors:
+                if (
+                    role not in slow
+                    and failures[role] < _MAX_FAILURES
+                    and clock.uptime_ms() < end_ms
+                ):
+                    attempt(role, end_ms)
+        for turn in range(_SLOW_BURST):
+            for role in slow:
+                # Read again only while there is surely time, so that every sensor has its turn.
+                if (
+                    not turn
+                    or not failures[role]
+                    and clock.uptime_ms() < end_ms - _EXTRA_MS * 2 // 3
+                ):
+                    attempt(role, end_ms)
+        for role, sensor in sensors.items():
+            try:
+                sensor.stop()
+            except OSError:
+                pass
+            if failures[role] >= _MAX_FAILURES:
+                bursts[role] = []
+        return bursts
+
+    def _judge(self, role: str, burst: list[int | None], reading: Reading) -> int | None:
+        good = [value for value in burst if value is not None]
+        if 2 * len(good) <= len(burst):
+            return None
+        is_angle = role == "angle"
+        value, spread, drift = settle(burst, 50_000 if is_angle else 1000)
+        if is_angle and abs(drift) > max(_MOVING_UDEG // 2, spread):
+            reading.flags |= flags.GATE_MOVING
+        elif spread > (_NOISY_UDEG if is_angle else _NOISY_UM):
+            reading.flags |= flags.NOISY
+        channel = self._site["channels"][role]
+        if value > channel.get("high", value):
+            reading.flags |= flags.OUT_OF_RANGE
+        now_s = self._clock.uptime_ms() // 1000
+        held = self._unchanged.get(role)
+        if not held or min(good) != held[0] or max(good) != held[0]:
+            self._unchanged[role] = [good[0], now_s]
+        elif channel["stuck_s"] and now_s - held[1] >= channel["stuck_s"]:
+            reading.flags |= flags.STUCK
+        return value
+
+    def _depth(self, role: str, values: dict[str, int | None], reading: Reading) -> int | None:
+        channel, value = self._site["channels"][role], values[role]
+        if value is None:
+            return None
+        if channel["absolute"]:
+            air_um = values["barometer"]
+            if air_um is None:
+                return None
+            # 50 to 110 kPa covers every canal on Earth.
+            if not 5_100_000 < air_um < 11_200_000:
+                return self._impossible("barometer", reading)
+            value -= air_um
+        # No water gives no pressure: well below that, the sensor is wrong and the canal is not dry.
+        if not channel.get("low", 0) - 500_000 < value < 60_000_000:
+            return self._impossible(role, reading)
+        if channel["pressure"]:
+            value = water_depth_um(value, self._sensors[role].temperature_mc)
+        offset_um: int = (
+            self._site["values"]["level_offset"] if role == "level" else channel["offset"]
+        )
+        return value + offset_um
+
+    def _angle(self, value: int | None, reading: Reading) -> int | None:
+        if value is not None:
+            value = (
+                value + self._site["values"]["angle_offset"] + 180_000_000
+            ) % 360_000_000 - 180_000_000
+            if not -15_000_000 <= value <= 135_000_000:  # no gate goes there: the mount has slipped
+                value = self._impossible("angle", reading)
+        last = self._last_angle_udeg
+        if value is None:
+            reading.flags |= flags.ANGLE_FAULT
+        elif last is not None and abs(value - last) > _MOVING_UDEG:
+            reading.flags |= flags.GATE_MOVING
+        reading.angle_udeg = self._last_angle_udeg = value
+        return value
+
+    def _impossible(self, role: str, reading: Reading) -> int | None:
+        reading.flags |= flags.OUT_OF_RANGE
+        reading.error = role + ": impossible value"
+        return None

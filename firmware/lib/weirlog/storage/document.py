@@ -1,0 +1,61 @@
+"""A small JSON file that is replaced whole or not at all.
+
+Its first line is the format's version and the CRC-32 of the rest.
+"""
+
+import json
+import os
+from binascii import crc32
+
+from weirlog.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from weirlog.interfaces import Settings
+
+
+def _heading(body: bytes) -> bytes:
+    return ("1 %08x\n" % crc32(body)).encode()
+
+
+def encode(content: "Settings") -> bytes:
+    body = json.dumps(content).encode()
+    return _heading(body) + body
+
+
+def decode(data: bytes) -> "Settings | None":
+    body = data[11:]
+    return json.loads(body) if data[:11] == _heading(body) else None
+
+
+def read(path: str, offset: int = 0, count: int = 0) -> bytes:
+    """Empty if the file is missing or unreadable."""
+    try:
+        with open(path, "rb") as file:
+            file.seek(offset)
+            return file.read(count or os.stat(path)[6])
+    except OSError:
+        return b""
+
+
+def write(path: str, data: bytes) -> None:
+    # littlefs commits a file's new content, truncation included, only when it is closed. A write
+    # that fails, as on a full flash, is never committed.
+    with open(path, "wb") as file:
+        file.write(data)
+
+
+def load(path: str) -> "Settings | None":
+    """None if the file is missing or damaged."""
+    return decode(read(path))
+
+
+def save(path: str, content: "Settings") -> None:
+    write(path, encode(content))
+
+
+def make_folder(path: str) -> None:
+    try:
+        os.stat(path)
+    except OSError:
+        make_folder(path.rpartition("/")[0] or "/")
+        os.mkdir(path)

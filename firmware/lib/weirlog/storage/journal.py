@@ -1,0 +1,85 @@
+"""The records, kept for as long as the flash has room."""
+
+import os
+
+from weirlog import record, varint
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.flags import DATED_LATER, TIME_UNKNOWN
+from weirlog.record import Record
+from weirlog.storage.log import Log, is_full
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from weirlog.storage.state import State
+
+FOLDER = "/data/journal"
+RESERVE_BLOCKS = const(32)  # kept free, to stage an update of every file
+_WORKING_BLOCKS = const(6)
+_LONG_RECORDS = const(8000)
+
+
+def decode(payload: bytes, base: Record | None, index: int, dates: list[list[int]]) -> Record:
+    """`dates` holds (first seq, end seq, seconds to add) for records logged without a clock."""
+    found = record.unpack(varint.Reader(payload), base, index if base else 0)
+    if found.flags & TIME_UNKNOWN:
+        for first, end, offset_s in dates:
+            if first <= found.seq < end:
+                found.time_s += offset_s
+                found.flags ^= TIME_UNKNOWN | DATED_LATER
+                break
+    return found
+
+
+class Journal:
+    def __init__(self, state: "State") -> None:
+        self._state = state
+        self.log = Log(FOLDER, state.journal_id, state.records_sent)
+        state.journal_id = self.log.log_id
+
+    def last(self) -> Record | None:
+        for found in self.read(self.log.next_seq - 1):
+            return found
+        return None
+
+    def read(self, seq: int) -> "Iterator[Record]":
+        base = None
+        for number, payload, segment in self.log.read(max(seq, 0)):
+            if segment and segment.base and not (base and base.seq == segment.first_seq):
+                base = decode(segment.base, None, 0, [])
+            index = number - segment.first_seq if segment else 0
+            yield decode(payload, base if segment else None, index, self._state.dates)
+
+    def append(self, new: Record) -> None:
+        log = self.log
+        new.seq = log.next_seq
+        packed = None
+        if log.base is not None:
+            packed = new.pack(decode(log.base, None, 0, []), new.seq - log.first_seq)
+        for _ in range(_WORKING_BLOCKS):
+            try:
+                began_segment = log.append(new.pack(), packed)
+                break
+            except OSError as error:
+                if not is_full(error) or not self._drop_oldest():
+                    raise
+        else:
+            raise OSError(28)
+        if began_segment:
+            # One segment out for one in, and only from a long journal: a stray large file takes
+            # the room for updates before it takes the records.
+            is_long = log.next_seq - log.oldest_seq() > _LONG_RECORDS
+            if os.statvfs(FOLDER)[3] < _WORKING_BLOCKS + RESERVE_BLOCKS * is_long:
+                self._drop_oldest()
+
+    def _drop_oldest(self) -> bool:
+        if not self.log.drop_oldest():
+            return False
+        # Worked out from the cursor, so a count that a power cut undoes is made again next time.
+        state = self._state
+        oldest = self.log.oldest_seq()
+        if oldest > state.records_sent:
+            state.dropped += max(oldest - max(state.records_sent, state.records_offered), 0)
+            state.records_sent = oldest
+            state.save()
+        return True

@@ -1,0 +1,48 @@
+"""The site's settings as weirctl wrote them, with the changes that commands have made since."""
+
+from weirlog.compat import TYPE_CHECKING
+from weirlog.storage import document
+
+if TYPE_CHECKING:
+    from weirlog.interfaces import Settings
+
+PATH = "/settings"
+SECRETS_PATH = "/secrets"
+GOOD_PATH = "/data/settings.good"
+CHANGES_PATHS = ("/data/changes", "/data/changes.copy")
+
+
+def load(distrust: bool = False) -> "tuple[Settings, bool]":
+    """The settings, and whether they are the last good ones standing in for newer ones."""
+    newest = document.read(PATH)
+    settings = document.decode(newest)
+    if settings is None or distrust:
+        good = document.read(GOOD_PATH)
+        fallback = document.decode(good) if good != newest else None
+        if fallback:
+            return fallback, True
+    if settings is None:
+        raise ValueError("no settings: run weirctl flash")
+    return settings, False
+
+
+def mark_good() -> None:
+    """Call once the settings have logged a record."""
+    newest = document.read(PATH)
+    if newest != document.read(GOOD_PATH) and document.decode(newest):
+        document.write(GOOD_PATH, newest)
+
+
+def load_changes() -> "Settings":
+    """`values` override the site's; `applied` is how much of the audit log they reflect."""
+    return (
+        document.load(CHANGES_PATHS[0])
+        or document.load(CHANGES_PATHS[1])
+        or {"values": {}, "applied": 0}
+    )
+
+
+def save_changes(changes: "Settings") -> None:
+    document.make_folder("/data")
+    for path in CHANGES_PATHS:
+        document.save(path, changes)

@@ -1,0 +1,56 @@
+"""The logger's notes to itself. Losing recent changes to them repeats a message, nothing worse."""
+
+import os
+
+from weirlog.storage import document
+from weirlog.storage.log import is_full
+
+_PATH = "/data/state"
+
+
+def snapshot(owner: "object") -> "list[object]":
+    """The values of the attributes that an object names in KEPT."""
+    return [getattr(owner, name) for name in owner.KEPT.split()]  # type: ignore[attr-defined]
+
+
+def restore(owner: "object", values: "list[object]") -> None:
+    for name, value in zip(owner.KEPT.split(), values):  # type: ignore[attr-defined]
+        setattr(owner, name, value)
+
+
+class State:
+    # The stored order. Add new names at the end.
+    KEPT = (
+        "journal_id records_sent answers_sent dropped total_l dates crashes streak error "
+        "rejected lora_counter air_spent rtc_guessed records_offered requests known_s"
+    )
+
+    def __init__(self, values: "list[object] | None" = None) -> None:
+        self.journal_id = int.from_bytes(os.urandom(4), "little") >> 4
+        self.records_sent = 0  # the first record that no receiver has acknowledged
+        self.answers_sent = 0
+        self.dropped = 0  # records that a full flash deleted before they were sent
+        self.total_l = 0  # a floor, should the journal's newest block be wrecked
+        self.dates: list[list[int]] = []
+        self.crashes = 0
+        self.streak = 0  # crashes since the last logged record
+        self.error = ""  # the latest crash
+        self.rejected = 0  # frames and commands
+        self.lora_counter = 0  # no frame has used this counter or a higher one
+        self.air_spent = False
+        self.rtc_guessed = False
+        self.records_offered = 0  # LoRaWAN's cursor, which nothing acknowledges
+        self.requests: list[list[int]] = []  # records to send again: see links/outbox.py
+        self.known_s = 0  # the latest Unix time known
+        restore(self, values or (document.load(_PATH) or {}).get("state", []))
+
+    def save(self) -> bool:
+        """False on a full flash, where the next record will make room."""
+        try:
+            document.make_folder("/data")
+            document.save(_PATH, {"state": snapshot(self)})
+        except OSError as error:
+            if not is_full(error):
+                raise
+            return False
+        return True

@@ -1,0 +1,91 @@
+"""Keeps the logger running: the watchdog, the crash record and the restart with back-off."""
+
+import io
+import sys
+import time
+
+from weirlog import VERSION, wiring
+from weirlog.compat import TYPE_CHECKING, const
+from weirlog.storage import document, settings
+from weirlog.storage.state import State
+
+if TYPE_CHECKING:
+    from typing import Any
+
+WINDOW_MS = const(5000)
+VISIT_MS = const(30 * 60_000)  # a board left at its prompt restarts after this
+_FIRST_BACK_OFF_S = const(5)
+_LAST_BACK_OFF_S = const(3600)
+_DISTRUST_AFTER = const(2)  # crashes in a row, before the last good settings are tried
+
+hardware = wiring.Hardware()
+
+
+def maintenance_window() -> None:
+    """Let mpremote in before the watchdog starts. A wake from deep sleep is not a boot."""
+    if not wiring.woke_from_deep_sleep():
+        print("weirlog", VERSION, "starts in 5 s; Ctrl-C stops it")
+        hardware.allow(VISIT_MS)
+        time.sleep_ms(WINDOW_MS)
+
+
+def build() -> "Any":
+    """The station or the gateway that the settings describe."""
+    memory = document.decode(hardware.take_memory())
+    state = State(memory["state"] if memory else None)
+    site, is_fallback = settings.load(
+        memory["fallback"] if memory else state.streak >= _DISTRUST_AFTER
+    )
+    hardware.pins = site["pins"]
+    if "loggers" in site:
+        return wiring.load("links", "gateway").Gateway(hardware, site, state)
+    from weirlog.station import Station
+
+    return Station(hardware, site, state, memory, is_fallback)
+
+
+def _describe(error: Exception) -> str:
+    """The exception and where it was raised."""
+    trace = io.StringIO()
+    sys.print_exception(error, trace)
+    lines = trace.getvalue().strip().split("\n")
+    place = lines[-2].strip().replace('File "', "").replace('"', "") if len(lines) > 1 else ""
+    return "%s (%s)" % (lines[-1][:80], place[-60:])
+
+
+def run() -> None:
+    node = None
+    try:
+        try:
+            hardware.arm()
+            node = build()
+            node.run()
+        except Exception as error:
+            _recover(_describe(error), node)
+    except KeyboardInterrupt:
+        hardware.allow(VISIT_MS)
+        if node:
+            node.stop()
+        raise
+
+
+def _recover(description: str, node: "Any") -> None:
+    streak = 10  # if even the crash cannot be recorded, wait the longest
+    try:
+        print("weirlog:", description)
+        state = node.state if node else State()
+        state.crashes += 1
+        state.streak += 1
+        state.error = description
+        if node is None or node.stop():
+            state.save()
+        streak = state.streak
+    except Exception:
+        pass
+    hardware.arm()
+    wait_ms = 1000 * min(_FIRST_BACK_OFF_S << min(streak - 1, 10), _LAST_BACK_OFF_S)
+    deadline = time.ticks_add(time.ticks_ms(), wait_ms)
+    while wait_ms > 0:
+        hardware.nap(wait_ms)
+        wait_ms = time.ticks_diff(deadline, time.ticks_ms())
+    hardware.reset()

@@ -1,0 +1,208 @@
+"""Clocks, restarts, the watchdog, the battery and alarms, in the whole firmware."""
+
+import calendar
+import time
+from itertools import pairwise
+
+import pytest
+
+from weirctl.bench import soak
+from weirctl.sim import broker, canals
+from weirctl.sim.simulation import DAY_S, HOUR_S, START_S, Fault, Scenario, run
+from weirlog import dates, flags
+
+CANAL = {"depth": 1.38, "angle": 32.0, "wave_m": 0.001}
+FLOW_M3_S = canals.example_site().reference.rate(1.38, 32).flow_m3_s
+BOARDS = pytest.mark.parametrize("board", ["pico_w", "esp32"])
+
+
+def simulate(port, hours, faults=(), canal=CANAL, options=None, start_s=START_S, **sections):
+    site = canals.example_site(port=port, **sections)
+    with broker.Subscriber(port) as subscriber:
+        ran = run(
+            Scenario(
+                site,
+                round(hours * HOUR_S) + 55,
+                canal,
+                list(faults),
+                start_s,
+                options=options or {},
+            )
+        )
+        return ran, subscriber.received("record"), subscriber.received("status")
+
+
+def unix(text):
+    return calendar.timegm(time.strptime(text, "%Y-%m-%dT%H:%M:%SZ"))
+
+
+def assert_volume_follows_true_time(ran):
+    first, last = ran.logged[0], ran.logged[-1]
+    volume_m3 = (last.record.total_l - first.record.total_l) / 1000
+    assert volume_m3 == pytest.approx(FLOW_M3_S * (last.true_s - first.true_s), rel=1e-3)
+
+
+def test_dates_against_the_standard_library():
+    for unix_s in range(946_684_800, 4_200_000_000, 1_234_567):
+        expected = time.gmtime(unix_s)
+        assert dates.from_unix(unix_s) == expected[:6]
+        assert (dates.to_unix(*expected[:6]), dates.weekday(unix_s)) == (unix_s, expected.tm_wday)
+    with pytest.raises(ValueError, match="no such date"):
+        dates.to_unix(2027, 2, 29, 0, 0, 0)
+
+
+@BOARDS
+def test_records_without_a_clock_are_dated_once_it_is_set(amqtt, board):
+    faults = [Fault(0, "ntp", 4000, "down")]
+    ran, records, _ = simulate(
+        amqtt, 2, faults, start_s=START_S + 123, site={"board": board}, clock={"rtc": "none"}
+    )
+    undated = [r for r in records if r["time"] is None]
+    assert len(undated) == 4 and all("time_unknown" in r["flags"] for r in undated)
+    final = {r["seq"]: r for r in records}
+    for entry in ran.logged:
+        assert unix(final[entry.record.seq]["time"]) == pytest.approx(
+            START_S + 123 + entry.true_s - 5, abs=2
+        )
+    assert "dated_later" in final[0]["flags"]
+    assert [r.time_s % 900 for r in ran.records[-3:]] == [0, 0, 0]
+    assert_volume_follows_true_time(ran)
+
+
+@pytest.mark.parametrize("fault", ["wild", "zero", "unsynchronised"])
+def test_a_bad_ntp_answer_is_ignored(amqtt, fault):
+    ran, _, statuses = simulate(amqtt, 0.5, [Fault(0, "ntp", HOUR_S, fault)])
+    assert [r.time_s - START_S for r in ran.records] == [900, 1800]
+    assert {s["clock"] for s in statuses} == {"ds3231"}
+
+
+def test_ntp_after_2036_sets_a_stopped_ds3231_which_then_outlives_a_power_cut(amqtt):
+    start_s = calendar.timegm((2040, 2, 29, 0, 0, 0))
+    faults = [Fault(1000, "link_down", DAY_S), Fault(1200, "power_cut", 60)]
+    ran, _, _ = simulate(amqtt, 0.5, faults, options={"clock_is_set": False}, start_s=start_s)
+    assert [r.time_s - start_s for r in ran.records] == [900, 1800]
+
+
+@BOARDS
+@pytest.mark.parametrize("step_s", [-7200, -20, 3 * DAY_S + 100])
+def test_a_clock_step_changes_no_volume(board, step_s):
+    site = canals.example_site(site={"board": board})
+    ran = run(
+        Scenario(
+            site,
+            4 * HOUR_S,
+            CANAL,
+            [Fault(5000, "clock_step", 0, step_s)],
+            options={"sleep_error": 0.02},
+        )
+    )
+    assert sum(bool(r.flags & flags.CLOCK_STEP) for r in ran.records) == 1
+    assert all(r.time_s % 900 == 0 for r in ran.records)
+    assert_volume_follows_true_time(ran)
+
+
+@BOARDS
+def test_a_short_power_cut_is_bridged_and_a_long_one_is_missing(board):
+    faults = [Fault(2000, "power_cut", 600), Fault(5000, "power_cut", 2 * HOUR_S)]
+    ran = run(Scenario(canals.example_site(site={"board": board}), 4 * HOUR_S, CANAL, faults))
+    _, short, long = (r for r in ran.records if r.flags & flags.RESTART)
+    assert short.flags & flags.ESTIMATED and short.estimated_s == pytest.approx(806, abs=2)
+    assert long.flags & flags.MISSING_TIME and long.missing_s == pytest.approx(7706, abs=2)
+    for before, after in pairwise(ran.records):
+        covered_s = after.measured_s + after.estimated_s
+        assert covered_s + after.missing_s == pytest.approx(after.time_s - before.time_s, abs=1)
+        assert (after.total_l - before.total_l) / 1000 == pytest.approx(
+            FLOW_M3_S * covered_s, rel=2e-3
+        )
+
+
+@BOARDS
+def test_a_bug_is_reported_and_restarts_back_off(amqtt, board):
+    ran, _, statuses = simulate(amqtt, 3, [Fault(1000, "bug", HOUR_S)], site={"board": board})
+    assert 8 <= ran.figures["software"] <= 11, "5 s, doubling, passes an hour at the tenth"
+    assert statuses[-1]["crashes"] == ran.figures["software"]
+    assert "RuntimeError: a simulated bug" in statuses[-1]["error"]
+    assert ran.records[-1].flags == 0
+
+
+@BOARDS
+def test_the_watchdog_ends_a_hang_and_spares_slow_dns(amqtt, board):
+    faults = [Fault(1010, "hang", 15), Fault(0, "slow_dns", HOUR_S, 14)]
+    ran, records, _ = simulate(amqtt, 1, faults, site={"board": board})
+    assert ran.figures["watchdog"] == 1
+    assert {r["seq"] for r in records} == {0, 1, 2, 3}
+
+
+def test_a_low_battery_rests_the_radio_and_then_the_flash(amqtt):
+    volts = [
+        [0, 12.6],
+        [3000, 12.6],
+        [3001, 11.3],
+        [6000, 11.3],
+        [6001, 10.8],
+        [9500, 10.8],
+        [9501, 12.6],
+        [DAY_S, 12.6],
+    ]
+    ran, records, statuses = simulate(
+        amqtt,
+        3,
+        canal=CANAL | {"battery_v": volts},
+        power={"radio_off": "11.5 V", "flash_off": "11 V"},
+    )
+    assert not [s for s in statuses if 3001 < unix(s["time"]) - START_S < 9500]
+    assert [r.time_s - START_S for r in ran.records] == [
+        900,
+        1800,
+        2700,
+        3600,
+        4500,
+        5400,
+        9900,
+        10800,
+    ]
+    assert len(records) == len(ran.records)
+    assert_volume_follows_true_time(ran)
+
+
+def test_alarms_are_reported_at_once_and_have_hysteresis(amqtt):
+    depth = [
+        [0, 1.38],
+        [1000, 1.38],
+        [1010, 1.51],
+        [1400, 1.49],
+        [2000, 1.51],
+        [2400, 1.49],
+        [3020, 1.49],
+        [3030, 1.4],
+        [DAY_S, 1.4],
+    ]
+    alarms = {"high_level": "1.5 m", "low_flow": "7 m3/s", "low_battery": "11 V"}
+    _, records, statuses = simulate(
+        amqtt, 1, canal=CANAL | {"depth": depth}, alarms=alarms, logging={"report": "1 h"}
+    )
+    changes = [
+        (unix(b["time"]) - START_S, b["alarms"])
+        for a, b in pairwise(statuses)
+        if a["alarms"] != b["alarms"]
+    ]
+    assert statuses[0]["alarms"] == ["low_flow"]
+    assert changes == [
+        (pytest.approx(1030, abs=10), ["high_level"]),
+        (pytest.approx(3070, abs=10), ["low_flow"]),
+    ]
+    assert [r["alarms"] for r in records][2] == ["high_level"]
+
+
+@BOARDS
+def test_short_soak(board):
+    outcome = soak.soak(board, 10)
+    assert outcome.failures == []
+    assert int(outcome.figures["records logged"]) > 600
+
+
+def test_the_soak_notices_a_loss(amqtt):
+    ran, records, statuses = simulate(amqtt, 2, canal=canals.working_canal())
+    ran.heap_bytes = [1, 1, 1]
+    assert soak.judge(ran, records, statuses).failures == []
+    assert "records lost: [3]" in soak.judge(ran, records[:3] + records[4:], statuses).failures

@@ -1,0 +1,198 @@
+"""A simulated year of faults on real MicroPython, on an RP2040 and an ESP32. Fails on any loss."""
+
+import random
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+from weirlog import flags
+
+from ..sim import broker, canals
+from ..sim.guest.canal import Canal
+from ..sim.simulation import DAY_S, HOUR_S, Fault, Scenario, Simulation, run
+from ..site import Site
+from .power import charge_mah_a_day
+
+HEAP_KIB = 192
+AWAKE_LIMIT_S = 90
+# Sampling is slower than the default, so that a year takes minutes.
+SITES: dict[str, dict[str, Any]] = {
+    "pico_w": {"level": {"sensor": "keller"}, "logging": {"sample": "5 min", "report": "1 h"}},
+    "esp32": {
+        "level": {"sensor": "sdi12", "scale": "1 kPa", "temperature_value": 2},
+        "angle": {"sensor": "adxl355"},
+        "logging": {"sample": "15 min", "report": "1 h"},
+    },
+}
+
+
+def storm(days: int, seed: int) -> list[Fault]:
+    """Counts are for a year; a shorter run has at least one of each. The last hours are calm."""
+    rng = random.Random(seed)
+    end_s = days * DAY_S - 12 * HOUR_S
+    longest_s = days * DAY_S / 12
+
+    def some(count: int, kind: str, least_s: float, most_s: float, *values: Any) -> list[Fault]:
+        found = []
+        for i in range(max(count * days // 365, len(values), 1)):
+            duration_s = min(least_s * (most_s / least_s) ** rng.random(), longest_s)
+            value = values[i % len(values)] if values else True
+            found.append(Fault(rng.uniform(HOUR_S, end_s - duration_s), kind, duration_s, value))
+        return found
+
+    return [
+        *(
+            Fault(share * end_s, "link_down", min(30 * DAY_S, 2 * longest_s))
+            for share in (0.2, 0.65)
+        ),
+        *some(20, "link_down", 600, DAY_S),
+        *some(60, "power_cut", 1, DAY_S),
+        *some(40, "flash_cut", 1, 1, 1, 2, 3, 7),
+        *some(16, "clock_step", 1, 1, 40, -3600, 3 * DAY_S, -2 * DAY_S),
+        *some(3, "clock_lost", 1, 1),
+        *some(40, "level", 300, DAY_S, "dead", "babbling", "slow", "high"),
+        *some(15, "angle", 300, 6 * HOUR_S, "dead"),
+        *some(6, "bug", 900, 3 * HOUR_S),
+        *some(6, "hang", 900, 1800),
+        *some(6, "battery", 3 * HOUR_S, 2 * DAY_S, 11.3, 10.5),
+        *some(20, "ntp", HOUR_S, 2 * DAY_S, "down", "wild", "zero", "unsynchronised"),
+        *some(10, "slow_dns", HOUR_S, DAY_S, 14),
+        *some(10, "slow_join", HOUR_S, DAY_S, 15, 60),
+    ]
+
+
+@dataclass
+class Outcome:
+    figures: dict[str, str]
+    failures: list[str]
+
+
+def _volume_error(
+    site: Site, spec: dict[str, Any], ran: Simulation, received: dict[int, dict[str, Any]]
+) -> tuple[float, float]:
+    """The relative error over the time that records cover, and that time's share of the run."""
+    canal, period_s = Canal(spec), spec["depth"][-1][0]
+    table = [
+        0,
+        *accumulate(10 * canals.true_flow_m3_s(site, canal, t + 5) for t in range(0, period_s, 10)),
+    ]
+
+    def true_m3(until_s: float) -> float:
+        periods, rest_s = divmod(until_s, period_s)
+        i = int(rest_s // 10)
+        return float(periods * table[-1] + table[i] + (table[i + 1] - table[i]) * (rest_s / 10 - i))
+
+    truth_m3 = all_covered_s = 0.0
+    for before, after in pairwise(ran.logged):
+        between = [
+            received[seq]
+            for seq in range(before.record.seq + 1, after.record.seq + 1)
+            if seq in received
+        ]
+        covered_s = sum(r["measured_s"] + r["estimated_s"] for r in between)
+        all_covered_s += covered_s
+        if not any("missing_time" in r["flags"] for r in between):
+            truth_m3 += true_m3(after.true_s) - true_m3(before.true_s)
+        else:  # which seconds were covered is not recorded: take the flow around them
+            window_s = min(max(covered_s, 900), after.true_s)
+            truth_m3 += (
+                (true_m3(after.true_s) - true_m3(after.true_s - window_s)) * covered_s / window_s
+            )
+    logged_m3 = (ran.records[-1].total_l - ran.records[0].total_l) / 1000
+    return logged_m3 / truth_m3 - 1, all_covered_s / ran.scenario.duration_s
+
+
+def judge(
+    ran: Simulation, records: list[dict[str, Any]], statuses: list[dict[str, Any]]
+) -> Outcome:
+    scenario, counts = ran.scenario, ran.figures
+    days = scenario.duration_s / DAY_S
+    received = {message["seq"]: message for message in records}
+    lost = [
+        r.seq for r in ran.records if received.get(r.seq, {}).get("total_m3") != r.total_l / 1000
+    ]
+    series = (
+        [received[seq]["total_m3"] for seq in sorted(received)],
+        [s["total_m3"] for s in statuses],
+    )
+    falls = sum(after < before for totals in series for before, after in pairwise(totals))
+    error, covered = _volume_error(scenario.site, scenario.canal, ran, received)
+    erases = counts["erases"] / len(ran.records)
+    heap = ran.heap_bytes[1:]
+    growth = min(heap[len(heap) * 3 // 4 :]) - max(heap[: len(heap) // 4 + 1])
+    longest_awake_s = counts["longest_awake_us"] / 1e6
+    crashes = {
+        line for line in ran.printed if line.startswith("weirlog:") and "simulated bug" not in line
+    }
+    checks = {
+        f"records lost: {lost[:10]}": lost,
+        "a sequence number was used twice": len({r.seq for r in ran.records}) < len(ran.records),
+        "the total fell": falls,
+        "the volume is over 0.1 % out": abs(error) > 0.001,
+        "too little of the time is covered": covered < 0.5,
+        "over 1.2 erases a record": erases > 1.2,
+        "the heap grows": growth > 2048,
+        f"awake for over {AWAKE_LIMIT_S} s at a stretch": longest_awake_s > AWAKE_LIMIT_S,
+        f"the firmware crashed by itself: {crashes}": crashes,
+        "a link ran out of memory": any(
+            "MemoryError" in status["link_error"] for status in statuses
+        ),
+    }
+    restarts = ", ".join(
+        f"{counts.get(cause, 0)} {cause}" for cause in ("power", "watchdog", "software")
+    )
+    figures = {
+        "records logged": str(len(ran.records)),
+        "records lost": str(len(lost)),
+        "records sent twice": str(len(records) - len(received)),
+        "records with no flow": str(sum(r.flow_ml_s is None for r in ran.records)),
+        "records logged without a clock": str(
+            sum(bool(r.flags & flags.TIME_UNKNOWN) for r in ran.records)
+        ),
+        "restarts": restarts,
+        "time measured or bridged": f"{covered:.1%}",
+        "volume error over that time": f"{error:+.4%}",
+        "flash erases": f"{erases:.2f} a record, at most {counts['most_erases']} of one block",
+        "peak heap in use": f"{max(heap) / 1024:.0f} KiB of {HEAP_KIB} (least {min(heap) / 1024:.0f})",
+        "awake": f"{counts['awake_us'] / 1e6 / days:.0f} s a day, at most {longest_awake_s:.0f} s at a stretch",
+        "modelled charge": f"{charge_mah_a_day(scenario.site.board, counts, days):.0f} mAh a day",
+    }
+    return Outcome(figures, [failure for failure, happened in checks.items() if happened])
+
+
+def soak(board: str, days: int, seed: int = 1) -> Outcome:
+    with broker.embedded() as port, broker.Subscriber(port) as subscriber:
+        power = {"radio_off": "11.5 V", "flash_off": "11 V"}
+        site = canals.example_site(port=port, site={"board": board}, power=power, **SITES[board])
+        options = {"heap_kib": HEAP_KIB, "sleep_error": 0.01, "seed": seed}
+        ran = run(
+            Scenario(
+                site, days * DAY_S + 60, canals.working_canal(), storm(days, seed), options=options
+            )
+        )
+        return judge(ran, subscriber.received("record"), subscriber.received("status"))
+
+
+def main(days: int = 365, seed: int = 1) -> int:
+    print(
+        f"Simulating {days} days on each board, with seed {seed}. A year takes several minutes.",
+        file=sys.stderr,
+    )
+    with ThreadPoolExecutor() as pool:
+        outcomes = list(pool.map(lambda board: soak(board, days, seed), SITES))
+    print(f"| Simulated | {' | '.join(SITES)} |\n|---|---|---|")
+    for name in outcomes[0].figures:
+        print(f"| {name} | {' | '.join(outcome.figures[name] for outcome in outcomes)} |")
+    failures = [
+        f"FAILED on {board}: {failure}"
+        for board, o in zip(SITES, outcomes, strict=True)
+        for failure in o.failures
+    ]
+    print("\n".join(failures), file=sys.stderr)
+    return int(bool(failures))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

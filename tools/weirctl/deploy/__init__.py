@@ -1,0 +1,1 @@
+"""Building the firmware for a site, and getting it onto a board."""

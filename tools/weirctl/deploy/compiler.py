@@ -1,0 +1,106 @@
+"""mpy-cross, and which firmware modules a site needs."""
+
+import ast
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import mpy_cross
+
+from .. import resources
+from ..errors import UserError
+
+MPY_VERSION = (6, 3)  # what mpy-cross emits, and MicroPython has read since 1.23
+
+
+@cache
+def compile_source(source: bytes, name: str, march: str | None = None) -> bytes:
+    """Viper machine code for this architecture, or bytecode without one."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "module.py"
+        path.write_bytes(source)
+        native = ["-X", "emit=viper", f"-march={march}"] if march else []
+        command = [
+            mpy_cross.mpy_cross,
+            *native,
+            "-s",
+            name,
+            "-o",
+            str(path.with_suffix(".mpy")),
+            str(path),
+        ]
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise UserError(f"mpy-cross does not run ({error}): reinstall weirctl") from None
+        if done.returncode:
+            raise UserError(f"mpy-cross cannot compile {name}: {' '.join(done.stderr.split())}")
+        return path.with_suffix(".mpy").read_bytes()
+
+
+def compile_all(sources: dict[str, bytes], march: str | None) -> dict[str, bytes]:
+    """From .py paths to .mpy paths. Only the rating kernels become machine code."""
+
+    def one(path: str) -> tuple[str, bytes]:
+        is_kernel = "/kernels/" in path and not path.endswith("__init__.py")
+        short_name = "/".join(path.split("/")[-2:])
+        return path[:-2] + "mpy", compile_source(
+            sources[path], short_name, march if is_kernel else None
+        )
+
+    with ThreadPoolExecutor(4) as pool:
+        return dict(pool.map(one, sources))
+
+
+def _path(module: str) -> Path | None:
+    stem = resources.FIRMWARE_PACKAGE.parent.joinpath(*module.split("."))
+    return next((p for p in (stem / "__init__.py", stem.with_suffix(".py")) if p.is_file()), None)
+
+
+@cache
+def _imports(module: str) -> set[str]:
+    """The firmware modules that this one imports at run time, its own package included."""
+    found = {module.rpartition(".")[0]}
+    path = _path(module)
+    nodes: list[ast.AST] = [ast.parse(path.read_bytes())] if path else []
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, ast.ImportFrom) and node.module:
+            found |= {node.module} | {f"{node.module}.{name.name}" for name in node.names}
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            nodes += ast.iter_child_nodes(node)
+    return {name for name in found if name.split(".")[0] == "weirlog" and _path(name)}
+
+
+def loaded_on_demand(settings: dict[str, Any]) -> set[str]:
+    """The modules that the firmware imports by name, from these settings."""
+    names = {"sensors.ds3231"} if settings["clock"]["ds3231"] else set()
+    if "loggers" in settings:
+        return names | {"links.gateway"}
+    kind = settings["structure"]["type"]
+    names |= {"links.desk", f"rating.{kind}"} | {f"links.{link}" for link in settings["links"]}
+    names |= {f"sensors.{channel['driver']}" for channel in settings["channels"].values()}
+    names |= {"rating.inverse"} if kind == "tilting" else set()
+    names |= {"rating.kernels." + ("tilting" if kind in ("tilting", "sharp_crested") else "fixed")}
+    names |= {"rating.tailwater"} if "tailwater" in settings["channels"] else set()
+    return names | ({f"links.{settings['lorawan']['modem']}"} if "lorawan" in settings else set())
+
+
+def firmware_sources(modules: set[str] | None = None) -> dict[str, bytes]:
+    """These modules and all that they import, by path on the board; without any, everything.
+
+    Each file takes a whole flash block, and every block saved holds two more days of records.
+    """
+    root = resources.FIRMWARE_PACKAGE.parent
+    paths = set(resources.FIRMWARE_PACKAGE.rglob("*.py"))
+    if modules is not None:
+        needed = {f"weirlog.{name}" for name in modules}
+        while more := set().union(*map(_imports, needed)) - needed:
+            needed |= more
+        paths &= {_path(name) for name in needed}
+    return {
+        f"/lib/{path.relative_to(root).as_posix()}": path.read_bytes() for path in sorted(paths)
+    }

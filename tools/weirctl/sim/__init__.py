@@ -1,0 +1,1 @@
+"""Runs the unchanged firmware on real MicroPython, against a simulated board and canal."""

@@ -1,0 +1,46 @@
+"""A script: formats a flash image, and copies a folder onto it. Arguments as in `main`."""
+
+import os
+import sys
+
+import vfs
+
+
+class ImageFile:
+    def __init__(self, path: str, blocks: int) -> None:
+        self._file = open(path, "r+b")
+        self._blocks = blocks
+
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        self._file.seek(block * 4096 + offset)
+        self._file.readinto(buffer)
+
+    def writeblocks(self, block: int, data: bytes, offset: int = 0) -> None:
+        self._file.seek(block * 4096 + offset)
+        self._file.write(data)
+
+    def ioctl(self, operation: int, block: int) -> int:
+        if operation == 6:
+            self.writeblocks(block, b"\xff" * 4096)
+        return {4: self._blocks, 5: 4096}.get(operation, 0)
+
+
+def _copy(source: str, target: str) -> None:
+    for name, kind, *_ in sorted(os.ilistdir(source)):
+        if kind == 0x4000:
+            os.mkdir(target + "/" + name)
+            _copy(source + "/" + name, target + "/" + name)
+        else:
+            with open(source + "/" + name, "rb") as old, open(target + "/" + name, "wb") as new:
+                new.write(old.read())
+
+
+def main(folder: str, image: str, blocks: str, program_bytes: str) -> None:
+    device = ImageFile(image, int(blocks))
+    vfs.VfsLfs2.mkfs(device, progsize=int(program_bytes))
+    vfs.mount(vfs.VfsLfs2(device, progsize=int(program_bytes)), "/littlefs")
+    _copy(folder, "/littlefs")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,150 @@
+"""Boots the firmware from the simulated flash, again after every reset, until the run ends."""
+
+import gc
+import json
+import os
+import random
+import sys
+
+from . import fake_machine, fake_network
+from .board import Board
+from .flash import Flash
+from .world import Reset, World
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_BOOT_US = 400_000
+_KERNEL_IMPORTS = ("tables", "flags", "compat")
+
+
+class Processor:
+    def __init__(self, scenario_path: str, image: "Any" = None) -> None:
+        with open(scenario_path) as file:
+            scenario = json.load(file)
+        random.seed(scenario.get("seed", 1))
+        self.world = world = World(scenario)
+        self.board = Board(world)
+        self.flash = Flash(world, image or open(scenario["flash"], "r+b"), scenario["blocks"])
+        fakes = fake_machine.modules(self.board)
+        fakes.update(fake_network.modules(self.board))
+        if "lorawan" in world.settings:
+            from . import modems
+
+            modems.attach(self.board)
+        if "lora" in world.settings:
+            from . import radios
+
+            fakes.update(radios.attach(self.board))
+        sys.modules.update(fakes)
+        self._own_modules = set(sys.modules)
+        self._ballast: Any = None
+        self._baseline = 0
+        self.flash.mount()
+        os.chdir("/")
+        sys.path[:] = ["", "/lib"]
+        self.board.boot("power")
+
+    def limit_heap(self, room: "list[bytearray | None]") -> None:
+        """Fill the heap, then free the one block that was set aside for the firmware."""
+        for size in (4096, 256, 16):
+            try:
+                while True:
+                    self._ballast = (self._ballast, bytes(size) if size > 16 else None)
+            except MemoryError:
+                pass
+        room[0] = None
+        gc.collect()
+        self._baseline = gc.mem_alloc()
+
+    def forget_firmware(self) -> None:
+        for name in list(sys.modules):
+            # Machine code is never freed, so loading it at each boot would look like a leak.
+            is_native = not self.world.pace and (
+                "kernels" in name or name.split(".")[-1] in _KERNEL_IMPORTS
+            )
+            if name not in self._own_modules and not is_native:
+                del sys.modules[name]
+        gc.collect()  # a real boot starts with an empty heap
+
+    def _watch_journal(self) -> None:
+        """Tell the host the true time of each record that the firmware has finished logging."""
+        journal = __import__("weirlog.storage.journal", None, None, ["_"]).Journal
+        append = journal.append
+
+        def watched(instance: "Any", record: "Any") -> None:
+            append(instance, record)
+            heap = None
+            if self._baseline and record.seq % 96 == 5:
+                gc.collect()
+                heap = gc.mem_alloc() - self._baseline
+            self.world.tell("logged", record.fields(), heap)
+
+        journal.append = watched
+
+    def run_main(self) -> None:
+        if (
+            not self.world.pace
+            and "structure" in self.world.settings
+            and "weirlog" not in sys.modules
+        ):
+            self._watch_journal()
+        with open("/main.py") as file:
+            source = file.read()
+        exec(source, {"__name__": "__main__"})
+
+    def restart(self) -> None:
+        """From a stopped processor to a running one. Raises Reset if the run ends first."""
+        world = self.world
+        cause, off_us = world.down or "power", world.off_us
+        while True:
+            self.board.halt()
+            world.count(cause)
+            world.down = None
+            try:
+                world.sleep(off_us)
+                self.board.boot(cause)
+                world.advance(_BOOT_US)
+                self.flash.mount()
+                break
+            except Reset:
+                if world.down == "end":
+                    raise
+                cause, off_us = world.down or "power", world.off_us
+        # Importing at every wake is true to life, but too slow for a long run.
+        if cause != "deep_sleep" or world.scenario["duration_s"] < 3 * 3600:
+            self.forget_firmware()
+        else:
+            sys.modules.pop("weirlog.supervisor", None)
+            delattr(sys.modules["weirlog"], "supervisor")
+
+    def run(self) -> None:
+        while True:
+            try:
+                self.run_main()
+                raise AssertionError("main.py returned")
+            except Reset:
+                pass
+            try:
+                if self.world.down == "end":
+                    return
+                self.restart()
+            except Reset:
+                return
+
+    def figures(self) -> "dict[str, int]":
+        world = self.world
+        self.board.halt()
+        world.count("awake_us", world.now_us - world.start_us - world.asleep_us)
+        world.count("erases", sum(self.flash.erases))
+        world.count("most_erases", max(self.flash.erases))
+        return world.counts
+
+
+def main(room: "list[bytearray | None]") -> None:
+    processor = Processor(sys.argv[-1])
+    if room[0]:
+        processor.limit_heap(room)
+    processor.run()
+    processor.world.tell("end", processor.figures())

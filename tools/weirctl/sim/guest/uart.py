@@ -1,0 +1,72 @@
+"""A UART whose bytes take their real time on the wire."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .board import Board
+
+
+class UART:
+    INV_TX = 1
+    INV_RX = 2
+    board: "Board"
+
+    def __init__(self, number: int, rxbuf: int = 256, **options: "Any") -> None:
+        self._arriving: list[tuple[int, int, bytes]] = []  # first byte's end, µs a byte, bytes
+        self._received = b""
+        self._capacity = rxbuf
+        self._sent_us = 0
+        self.init(**options)
+
+    def init(
+        self,
+        baudrate: int,
+        bits: int,
+        parity: "int | None",
+        stop: int,
+        tx: "Any",
+        rx: "Any",
+        invert: int,
+        timeout: int,
+    ) -> None:
+        self.format = baudrate, bits, parity, invert
+        self.byte_us = (2 + bits + (parity is not None)) * 1_000_000 // baudrate
+        self._devices = self.board.uart_devices.get((tx.gpio, rx.gpio), ())
+        self._received = b""
+        for device in self._devices:
+            device.uart = self
+
+    def deliver(self, at_us: int, data: bytes) -> None:
+        """For devices: these bytes start to arrive then."""
+        self._arriving.append((at_us + self.byte_us, self.byte_us, data))
+        self._arriving.sort()
+
+    def cancel(self) -> None:
+        self._arriving.clear()
+
+    def write(self, data: bytes) -> int:
+        world = self.board.world
+        world.advance(0)
+        self._sent_us = max(self._sent_us, world.now_us) + len(data) * self.byte_us
+        for device in self._devices:
+            device.hear(bytes(data), self._sent_us)
+        return len(data)
+
+    def flush(self) -> None:
+        self.board.world.advance(max(self._sent_us - self.board.world.now_us, 0))
+
+    def any(self) -> int:
+        now_us, arriving = self.board.world.now_us, self._arriving
+        while arriving and arriving[0][0] <= now_us:
+            first_us, byte_us, data = arriving.pop(0)
+            count = (now_us - first_us) // byte_us + 1
+            self._received = (self._received + data[:count])[: self._capacity]
+            if count < len(data):
+                arriving.insert(0, (first_us + count * byte_us, byte_us, data[count:]))
+        return len(self._received)
+
+    def read(self, count: int) -> "bytes | None":
+        self.any()
+        data, self._received = self._received[:count], self._received[count:]
+        return data or None

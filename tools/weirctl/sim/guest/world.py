@@ -1,0 +1,128 @@
+"""Virtual time, and everything that happens to the board as it passes."""
+
+import json
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+NEVER = 1 << 62
+
+
+class Reset(BaseException):
+    """The processor stops: "power", "watchdog", "software", "deep_sleep", or "end" of the run."""
+
+
+class World:
+    def __init__(self, scenario: "dict[str, Any]") -> None:
+        self.scenario = scenario
+        self.settings = scenario["settings"]
+        self.is_esp32 = self.settings["port"] == "esp32"
+        self.start_us: int = scenario["start_s"] * 1_000_000
+        self.now_us = self.start_us  # true Unix time
+        self.end_us = self.start_us + scenario["duration_s"] * 1_000_000
+        self.down: str | None = None  # why the processor is not running
+        self.off_us = 0  # how long it stays so
+        self.watchdog_us = NEVER
+        self.timer: tuple[int, Callable[[], None]] | None = None
+        self.pace: Callable[[int, bool], int] | None = None  # ties virtual time to real time
+        self.faults: dict[str, Any] = {}  # those that are on now
+        self.on_fault: dict[str, Callable[[Any], None]] = {}
+        self._changes: list[tuple[int, bool, str, Any]] = []
+        for at_s, kind, duration_s, value in scenario["faults"]:
+            self._changes.append(
+                (
+                    self.start_us + int(at_s * 1e6),
+                    True,
+                    kind,
+                    value if kind != "power_cut" else duration_s,
+                )
+            )
+            self._changes.append(
+                (self.start_us + int((at_s + duration_s) * 1e6) + 1, False, kind, None)
+            )
+        self._changes.sort(key=lambda change: -change[0])
+        self._next_us = 0
+        self.counts: dict[str, int] = {}
+        self.asleep_us = 0
+        self.woke_us = self.now_us
+
+    def count(self, name: str, amount: int = 1) -> None:
+        self.counts[name] = self.counts.get(name, 0) + amount
+
+    def most(self, name: str, value: int) -> None:
+        self.counts[name] = max(self.counts.get(name, 0), value)
+
+    def tell(self, kind: str, *details: "Any") -> None:
+        """An event for the host."""
+        if not self.pace:
+            print("\x1e" + json.dumps([kind, self.now_us] + list(details)))
+
+    def ask(self, kind: str, *details: "Any") -> "Any":
+        if self.pace:
+            return None
+        self.tell("?" + kind, *details)
+        return json.loads(sys.stdin.readline())
+
+    def stop(self, why: str, off_us: int = 0) -> None:
+        if self.down is None:
+            self.down, self.off_us = why, off_us
+        raise Reset(self.down)
+
+    def set_timer(self, timer: "tuple[int, Callable[[], None]] | None") -> None:
+        self.timer = timer
+        self._next_us = 0
+
+    def advance(self, us: int, asleep: bool = False, blocking: bool = False) -> None:
+        """Let time pass for a running processor. A blocking call runs no timer callbacks."""
+        if self.down:  # a `finally` block cannot outlive the power
+            raise Reset(self.down)
+        if self.pace:
+            us = self.pace(us, asleep)
+        target_us = self.now_us + us
+        if target_us >= self._next_us or target_us > self.watchdog_us:
+            self._run_until(target_us, blocking)
+        self.now_us = target_us
+
+    def sleep(self, us: int) -> None:
+        before_us = self.now_us
+        if before_us > self.woke_us:
+            self.most("longest_awake_us", before_us - self.woke_us)
+        try:
+            self.advance(us, True)
+        finally:
+            self.asleep_us += self.now_us - before_us
+            self.woke_us = self.now_us
+
+    def _run_until(self, target_us: int, blocking: bool) -> None:
+        while True:
+            change_us = self._changes[-1][0] if self._changes else NEVER
+            timer_us = self.timer[0] if self.timer else NEVER
+            self._next_us = min(change_us, timer_us, self.end_us)
+            first_us = min(
+                change_us, self.end_us, self.watchdog_us, NEVER if blocking else timer_us
+            )
+            if first_us > target_us:
+                return
+            self.now_us = max(self.now_us, first_us)
+            if first_us == self.end_us:
+                self.stop("end")
+            elif first_us == change_us:
+                self._change(*self._changes.pop()[1:])
+            elif self.timer and first_us == timer_us:
+                callback, self.timer = self.timer[1], None
+                callback()
+            else:
+                self.stop("watchdog")
+
+    def _change(self, starts: bool, kind: str, value: "Any") -> None:
+        if not starts:
+            self.faults.pop(kind, None)
+        elif kind == "power_cut":
+            self.stop("power", int(value * 1e6))
+        elif kind in self.on_fault:
+            self.on_fault[kind](value)
+        else:
+            self.faults[kind] = value

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from weirctl.deploy import image
-from weirctl.sim import canals, desktop
+from weirctl.sim import canals, desktop, networks
 from weirctl.sim.simulation import HOUR_S, SECRETS, START_S, Scenario, run
 from weirlog import flags, record, varint
 from weirlog.record import Record
@@ -20,7 +20,7 @@ SCRIPTS = Path(__file__).parent / "on_micropython"
 
 def on_micropython(script, scenario, folder, *arguments):
     output = desktop.run(
-        SCRIPTS / script, [folder], str(scenario.write(folder)), *arguments, heap_kib=4096
+        SCRIPTS / script, [folder], str(scenario.write(folder)), *arguments, heap_kib=16384
     )
     return [json.loads(line) for line in output.splitlines() if line[0] in "[{"]
 
@@ -41,7 +41,7 @@ def test_power_cuts_at_every_flash_operation(board, least, tmp_path):
 
 
 def test_a_pico_w_holds_half_a_year_and_an_update(tmp_path):
-    site = canals.example_site(port=1883, lorawan=canals.LORAWAN)
+    site = canals.example_site(port=1883, lorawan=networks.LORAWAN)
     update_bytes = sum(map(len, image.build(site, SECRETS, "armv6m").values()))
     [report] = on_micropython("fill_journal.py", Scenario(site, 10**8), tmp_path, str(update_bytes))
     print(report, update_bytes)

@@ -125,8 +125,8 @@ def campaign(name, action, may_drop=0):
             cuts += 1
             image.seek(0)
             wounded, wounded_us, known = image.read(), world.now_us, dict(logged)
-            # The recovery uncut, then cut at two of its operations, different ones each time.
-            for second in (10_000, first % 3, 3 + first * 7 % 31):
+            # The recovery uncut, then cut at five of its operations, different ones each time.
+            for second in (10_000, 0, 1, 2 + first % 2, 4 + first % 3, 7 + first * 5 % 27):
                 image.seek(0)
                 image.write(wounded)
                 world.now_us = wounded_us

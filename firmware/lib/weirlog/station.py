@@ -171,7 +171,7 @@ class Station:
             "battery_cv": coarser(reading.battery_mv, 10),
             "flags": reading.flags,
             "alarms": self.alarms.bits,
-            "backlog": log.next_seq - state.records_sent,
+            "backlog": log.next_seq - max(state.records_sent, state.records_offered),
             "dropped": state.dropped,
             "rejected": state.rejected,
             "crashes": state.crashes,

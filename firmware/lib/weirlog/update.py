@@ -33,7 +33,19 @@ def _unpack(path: str, start: int, length: int) -> None:
     os.rename(PACK + ".part", path)
 
 
+def _settle_filesystem() -> None:
+    """After a power cut inside a rename, littlefs can overlook files until its next write.
+
+    Trying to make a folder that exists has it finish the rename, and writes nothing otherwise.
+    """
+    try:
+        os.mkdir("/lib")
+    except OSError:
+        pass
+
+
 def finish() -> None:
+    _settle_filesystem()
     try:
         with open(PLAN) as file:
             plan = json.load(file)

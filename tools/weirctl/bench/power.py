@@ -1,7 +1,7 @@
 """The modelled charge that each board draws in a day, from simulated times and stated currents."""
 
-from ..sim import broker, canals
-from ..sim.simulation import DAY_S
+from ..sim import broker, networks
+from ..sim.simulation import DAY_S, Scenario
 from ..site import board as boards
 
 
@@ -23,7 +23,9 @@ def main() -> None:
         for name in boards.names():
             board = boards.load(name)
             for link in board.links:
-                ran = canals.run_on_link(canals.site_on_link(name, link, port), port, DAY_S)
+                ran = networks.run_on_link(
+                    Scenario(networks.site_on_link(name, link, port), DAY_S), port
+                )
                 counts = ran.figures
                 print(
                     f"| {board.title} | {link} | {counts['awake_us'] / 6e7:.0f} "

@@ -74,6 +74,3 @@ def true_volume_m3(
     return width_s * sum(
         true_flow_m3_s(site, canal, from_s + (i + 0.5) * width_s) for i in range(steps)
     )
-
-
-LORAWAN = {"modem": "rak3172", "region": "US915", "data_rate": 3, "dev_eui": "70B3D57ED0000001"}

@@ -120,7 +120,7 @@ class Simulation:
         self._process = desktop.start(
             ["-c", launcher, str(path)],
             [path.parent],
-            heap_kib + 192 if heap_kib else 1024,
+            heap_kib + 192 + len(scenario.faults) // 2 if heap_kib else 1024,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -1,6 +1,9 @@
 """How long a LoRa frame takes, and how much air a logger may use."""
 
-from weirlog.compat import const
+from weirlog.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from weirlog.interfaces import Settings
 
 _DAY_MS = const(86_400_000)
 
@@ -37,3 +40,35 @@ class Allowance:
     def spend(self, cost_ms: int, now_ms: int) -> None:
         self._state[0] = (self.credit_ms(now_ms) - cost_ms) * 1000
         self._state[1] = now_ms
+
+
+# By data rate from DR0: the spreading factor and the largest payload. AU915 and AS923 are given
+# with their dwell limit on, since a modem does not say whether the network has lifted it.
+_DWELL_LIMITED = (10, 11), (10, 11), (10, 11), (9, 53), (8, 125), (7, 222)
+_DATA_RATES = {
+    "US915": ((10, 11), (9, 53), (8, 125), (7, 222)),
+    "EU868": ((12, 51), (11, 51), (10, 51), (9, 115), (8, 222), (7, 222)),
+}
+_LORAWAN_OVERHEAD = const(15)  # 13 bytes, and two for the network's own commands
+
+
+def lorawan_rate(region: str, data_rate: int) -> tuple[int, int]:
+    """Faster rates than the table's are costed as its fastest."""
+    rates = _DATA_RATES.get(region, _DWELL_LIMITED)
+    return rates[min(data_rate, len(rates) - 1)]
+
+
+def uplink_ms(length: int, sf: int) -> int:
+    return time_on_air_ms(length + _LORAWAN_OVERHEAD, sf)
+
+
+def carries_records(sf: int, limit: int) -> bool:
+    """At the slowest rates there is room, or time, only for 11-byte frames."""
+    return sf <= 10 and limit >= 51
+
+
+def allowance(
+    budget_ms: int, notes: "Settings", is_full: bool, window_ms: int = _DAY_MS
+) -> Allowance:
+    """The allowance kept in a link's notes. Only a new one is full if `is_full`, else empty."""
+    return Allowance(budget_ms, notes.setdefault("air", [budget_ms * 200 * is_full, 0]), window_ms)

@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from weirlog.storage.journal import Journal
     from weirlog.storage.state import State
 
-MAX_REQUESTS = const(6)
+MAX_REQUESTS = const(4)
 _ALL = const(-1)
+_MAX_BITS = const(384)
 
 
 class Outbox:
@@ -37,9 +38,17 @@ class Outbox:
         end = min(end, self.journal.log.next_seq)
         if first >= end:
             return
+        if bits != _ALL:
+            bits &= (1 << end - first) - 1
         for other in requests:
-            if bits == other[2] == _ALL and first <= other[1] and other[0] <= end:
-                other[0], other[1] = min(first, other[0]), max(end, other[1])
+            start, stop = min(first, other[0]), max(end, other[1])
+            if first > other[1] or other[0] > end or (bits == _ALL) != (other[2] == _ALL):
+                continue
+            if bits == _ALL or stop - start <= _MAX_BITS:  # merged, so that nothing goes twice
+                merged = (
+                    _ALL if bits == _ALL else bits << first - start | other[2] << other[0] - start
+                )
+                other[:] = [start, stop, merged]
                 return
         if len(requests) >= MAX_REQUESTS:
             # Forget a bitmap, which the office will ask for again, before a range of our own.

@@ -1,0 +1,86 @@
+"""Seeed's Wio-E5 (LoRa-E5) with its factory AT firmware."""
+
+from binascii import hexlify
+
+from weirlog.compat import const
+from weirlog.links import at_modem as at
+
+_GPS_EPOCH_S = const(315_964_800 - 18)  # less the leap seconds since 1980
+_FRESH_S = const(60)
+_REFUSALS = "No band", "No free channel", "busy", "Please join", "Length error", "DR error", "ERROR"
+
+
+class Modem(at.AtModem):
+    BAUD = 9600
+    PROBE_REPLY = "+AT: OK"
+
+    def _do(self, setting: str) -> str:
+        line = self.say("AT+" + setting, at.REPLY_MS, "+%s:" % setting.split("=")[0])[-1]
+        if "ERROR" in line:
+            raise self.refusal("AT+" + setting)
+        if setting.startswith(("DR", "CH")):
+            self.listen(200)  # these answer in several lines
+        return line
+
+    def _transmit(self, command: str, wait_ms: int) -> list[str]:
+        lines = self.say(command, wait_ms, ": Done", *_REFUSALS)
+        last = lines[-1]
+        if "Please join" in last:
+            raise at.NotJoined()
+        if "Length error" in last or "DR error" in last:
+            raise at.TooLong()
+        if "ERROR" in last:
+            raise self.refusal(command)
+        if ": Done" not in last:
+            raise at.Refused(at.number_after(last, "No band in ") or 10_000)
+        return lines
+
+    def join(self, app_key: str) -> bool:
+        link = self.link
+        settings = ["MODE=LWOTAA", "DR=" + link["region"]]
+        if link["region"] in ("US915", "AU915"):
+            settings.append("CH=NUM,%d-%d" % (8 * link["sub_band"] - 8, 8 * link["sub_band"] - 1))
+        settings += [
+            'ID=DevEui,"%s"' % link["dev_eui"],
+            'ID=AppEui,"%s"' % link["join_eui"],
+            'KEY=APPKEY,"%s"' % app_key,
+        ]
+        for setting in settings + ["CLASS=A", "ADR=OFF", "DR=%d" % link["data_rate"]]:
+            self._do(setting)
+        if not any(
+            "Network joined" in line for line in self._transmit("AT+JOIN=FORCE", at.JOIN_MS)
+        ):
+            return False
+        self._do("DR=%d" % link["data_rate"])  # joining may have changed it
+        self._do("ADR=ON" if link["adr"] else "ADR=OFF")
+        return True
+
+    def data_rate(self) -> int:
+        line = self._do("DR")  # +DR: DR0, or +DR: DR0 (ADR DR3)
+        return at.number_after(line, "ADR DR" if "ADR DR" in line else " DR")
+
+    def send(self, port: int, frame: bytes, wants_time: bool) -> tuple[bytes | None, int | None]:
+        """The downlink that came back, if any, and the network's Unix time if it was given."""
+        self._do("PORT=%d" % port)
+        if wants_time:
+            self._do("LW=DTR")
+        received = None
+        for line in self._transmit('AT+MSGHEX="%s"' % hexlify(frame).decode(), at.UPLINK_MS):
+            if 'RX: "' in line and at.number_after(line, "PORT: ") == port:
+                received = at.downlink(line.split('"')[1].replace(" ", ""))
+        return received, self._time() if wants_time else None
+
+    def _time(self) -> int | None:
+        """The date as text, GPS seconds, and the seconds since the network last set it."""
+        parts = [part.strip() for part in self._do("RTC=FULL").split(",")]
+        if (
+            len(parts) == 3
+            and parts[1].isdigit()
+            and parts[2].isdigit()
+            and int(parts[2]) < _FRESH_S
+        ):
+            return int(parts[1]) + _GPS_EPOCH_S
+        return None
+
+    def sleep(self) -> None:
+        self._do("LOWPOWER")

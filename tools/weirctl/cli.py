@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from weirlog import VERSION
+from weirlog.links.commands import OPERATIONS
 
 from . import units
 from .errors import UserError
@@ -64,13 +65,109 @@ def _simulation_commands(commands: Commands) -> None:
     p.add_argument("--out", type=Path, default=Path("weirlog-demo"), metavar="FOLDER")
 
 
+def _office_commands(commands: Commands) -> None:
+    def add_broker(p: Parser, required: bool) -> None:
+        p.add_argument(
+            "--broker",
+            metavar="URL",
+            required=required,
+            help="mqtts://user@host:8883; the password is in WEIRCTL_MQTT_PASSWORD",
+        )
+        p.add_argument("--ca-file", type=Path, metavar="PEM", help="default: the system's")
+        p.add_argument("--prefix", default="weirlog", help="of our own topics")
+        p.add_argument(
+            "--application", metavar="ID", help="on The Things Stack (app@tenant) or ChirpStack"
+        )
+
+    def add_store(p: Parser) -> None:
+        p.add_argument(
+            "--db",
+            default="weirlog.db",
+            help="an SQLite file or a postgresql:// URL (default: %(default)s)",
+        )
+
+    p = commands.add("collect", "office", "store the fleet's records as they arrive", site=False)
+    add_broker(p, required=False)
+    add_store(p)
+    p.add_argument(
+        "--source",
+        action="append",
+        choices=("weirlog", "things-stack", "chirpstack"),
+        help="default: all three",
+    )
+    p.add_argument(
+        "--name", help="under which the broker queues for this collector (default: office)"
+    )
+    p.add_argument(
+        "--share", metavar="GROUP", help="split the messages with this group's other collectors"
+    )
+    p.add_argument(
+        "--no-resend", action="store_true", help="never ask a logger for missing records"
+    )
+    p.add_argument(
+        "--import",
+        dest="files",
+        type=Path,
+        nargs="+",
+        metavar="CSV",
+        help="store downloaded journals",
+    )
+
+    p = commands.add("send", "send", "give a logger a command, and show its answer", site=False)
+    p.add_argument("site", metavar="SITE", help="a site's name or file")
+    p.add_argument(
+        "command", choices=[name for name, *_ in OPERATIONS], metavar="COMMAND", help="%(choices)s"
+    )
+    p.add_argument(
+        "value", nargs="+", metavar="VALUE", help='like "5 min", 0.97, off, now or 120-180'
+    )
+    add_broker(p, required=True)
+    add_store(p)
+    p.add_argument(
+        "--dev-eui", metavar="HEX", help="for ChirpStack, if the store has not heard the site"
+    )
+    p.add_argument(
+        "--wait", default="35 min", metavar="TIME", help="for the answer (default: %(default)s)"
+    )
+
+    p = commands.add(
+        "report", "office", "hourly, daily and monthly volumes, as CSV and HTML", site=False
+    )
+    p.add_argument(
+        "sites", nargs="*", metavar="SITE", help="site files, or names (default: every site stored)"
+    )
+    add_store(p)
+    p.add_argument("--out", type=Path, default=Path("report"), metavar="FOLDER")
+    p.add_argument("--from", dest="first", metavar="DATE")
+    p.add_argument("--to", dest="last", metavar="DATE", help="included")
+    p.add_argument("--time-zone", metavar="ZONE", help="default: the site file's")
+    p.add_argument("--units", choices=units.DISPLAYS, help="default: the site file's")
+
+    p = commands.add(
+        "replay", "replay", "rate a logged level series with the firmware's arithmetic"
+    )
+    p.add_argument("file", type=Path, metavar="FILE", help="CSV, TOA5, HOBOware or Solinst")
+    p.add_argument(
+        "--level",
+        required=True,
+        metavar="COLUMN",
+        help="the head, or at a gate the depth over the sill",
+    )
+    p.add_argument("--angle", metavar="COLUMN")
+    p.add_argument("--tailwater", metavar="COLUMN", help="downstream depth over the sill")
+    p.add_argument("--scale", metavar="M_PER_UNIT", help="default: from the column's unit")
+    p.add_argument("--offset", metavar="LEN")
+    p.add_argument("--date-order", choices=("ymd", "dmy", "mdy"))
+    p.add_argument("--daily", action="store_true")
+
+
 def parser() -> Parser:
     top = Parser(
         prog="weirctl", description="Rate weirs, set up weirlog loggers and report their volumes."
     )
     top.add_argument("--version", action="version", version=VERSION)
     commands = Commands(top)
-    for group in (_simulation_commands, _rating_commands):
+    for group in (_simulation_commands, _rating_commands, _office_commands):
         group(commands)
     return top
 

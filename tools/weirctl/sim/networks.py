@@ -13,7 +13,7 @@ from typing import Any
 from ..site import Site
 from . import canals
 from .broker import Subscriber
-from .simulation import DAY_S, SECRETS, START_S, Fault, Scenario, Simulation, run
+from .simulation import DAY_S, SECRETS, Fault, Scenario, Simulation, run
 
 LORAWAN = {"modem": "rak3172", "region": "US915", "data_rate": 3, "dev_eui": "70B3D57ED0000001"}
 LORA = {"region": "US915", "frequency": "915 MHz"}
@@ -22,7 +22,7 @@ Packet = list[Any]  # start µs, end µs, channel, hex
 
 
 class Channel:
-    """Loses frames at random, and all of them during an outage (in seconds from START_S)."""
+    """Loses frames at random, and all of them during an outage (in Unix seconds)."""
 
     def __init__(
         self, loss: float = 0, outage: tuple[float, float] = (0, 0), seed: int = 1
@@ -32,7 +32,7 @@ class Channel:
         self._rng = random.Random(seed)
 
     def passes(self, now_us: int) -> bool:
-        is_out = self._outage[0] <= now_us / 1e6 - START_S < self._outage[1]
+        is_out = self._outage[0] <= now_us / 1e6 < self._outage[1]
         return self._rng.random() >= self.loss and not is_out
 
 
@@ -207,12 +207,11 @@ def run_on_link(
 ) -> Simulation:
     """One logger, over whichever link its site has, through to the broker on this port."""
     link = scenario.site.settings["links"][0]
+    channel = Channel(outage=(scenario.start_s + outage[0], scenario.start_s + outage[1]))
     if link == "lora":
-        return run_lora([scenario], gateway_for([scenario], port), Channel(outage=outage))[0]
+        return run_lora([scenario], gateway_for([scenario], port), channel)[0]
     if link == "lorawan":
         with Subscriber(port, "v3/#") as client:
-            return on_broker(scenario.site, client, Channel(outage=outage), after_uplink).run(
-                scenario
-            )
+            return on_broker(scenario.site, client, channel, after_uplink).run(scenario)
     down = [Fault(outage[0], "link_down", outage[1] - outage[0])] * (outage[1] > 0)
     return run(replace(scenario, faults=scenario.faults + down))

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-NEVER = 1 << 62
+NEVER = 1 << 61
 
 
 class Reset(BaseException):

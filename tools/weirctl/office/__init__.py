@@ -1,0 +1,1 @@
+"""Collecting the fleet's records, commanding its loggers, and reporting volumes."""

@@ -1,0 +1,158 @@
+"""Reads whatever arrives: our own JSON, and uplinks from The Things Stack and ChirpStack."""
+
+import base64
+import json
+import re
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from weirlog import flags
+from weirlog.links import frames, messages
+from weirlog.links.forwarding import to_messages
+from weirlog.record import Record
+
+from ..site.links import NAME
+
+MAX_MESSAGE_BYTES = 64 * 1024
+_BY_KEY = {key: (name, 10**places) for name, (key, places) in messages.SCALED.items()}
+_FLAG_BITS = {name: 1 << bit for bit, name in enumerate(flags.FLAG_NAMES.split())}
+_ALARM_BITS = {name: 1 << bit for bit, name in enumerate(flags.ALARM_NAMES.split())}
+_STATE_BITS = {name: 1 << bit for bit, name in enumerate(frames.STATE_NAMES.split())}
+THINGS_STACK = re.compile(r"v3/[^/]+/devices/([^/]+)/up")
+CHIRPSTACK = re.compile(r"application/[^/]+/device/([^/]+)/event/up")
+
+
+@dataclass
+class Message:
+    site: str
+    topic: str  # where it came from, and so the way back
+    heard_s: int
+    records: list[tuple[int, Record]] = field(default_factory=list)  # with each one's journal
+    brief: dict[str, Any] | None = None
+    status: dict[str, Any] | None = None
+    answer: dict[str, Any] | None = None
+
+
+def is_lorawan(topic: str) -> bool:
+    return bool(THINGS_STACK.fullmatch(topic) or CHIRPSTACK.fullmatch(topic))
+
+
+def unix_s(text: str) -> int:
+    moment = datetime.fromisoformat(text)
+    if moment.tzinfo is None:
+        raise ValueError("a time has no zone")
+    return int(moment.timestamp())
+
+
+def _whole(value: Any, scale: int = 1) -> int | None:
+    if value is not None and type(value) not in (int, float):
+        raise ValueError(f"{str(value)[:20]!r} is not a number")
+    return None if value is None else int(round(value * scale))
+
+
+def _integers(body: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """These JSON keys, back in the firmware's own names and units, and range-checked."""
+    fields: dict[str, Any] = {}
+    for key in keys:
+        if key in ("flags", "alarms", "state"):
+            bits = {"flags": _FLAG_BITS, "alarms": _ALARM_BITS, "state": _STATE_BITS}[key]
+            fields[key] = sum({bits[name] for name in body[key]})
+        elif key == "journal":
+            fields[key] = int(body[key], 16)
+        elif key == "time":
+            fields["time_s"] = None if body[key] is None else unix_s(body[key])
+        else:
+            name, scale = _BY_KEY.get(key, (key, 1))
+            fields[name] = _whole(body[key], scale)
+    return frames.check(fields)
+
+
+def record(body: dict[str, Any]) -> tuple[int, Record]:
+    fields = _integers(
+        body,
+        *_BY_KEY,
+        "journal",
+        "seq",
+        "time",
+        "flags",
+        "alarms",
+        "measured_s",
+        "estimated_s",
+        "missing_s",
+    )
+    if (fields["time_s"] is None) != bool(fields["flags"] & flags.TIME_UNKNOWN):
+        raise ValueError("the time and the time_unknown flag disagree")
+    if fields["time_s"] is None:
+        fields["time_s"] = _integers(body, "uptime_s")["uptime_s"]
+    return fields.pop("journal"), Record(**fields)
+
+
+def _add(message: Message, kind: str, payload: bytes) -> None:
+    body = json.loads(payload)
+    if body["v"] != messages.VERSION:
+        raise ValueError("its version is newer than this weirctl")
+    if body["site"] != message.site:
+        raise ValueError("it names another site than its topic")
+    if kind == "record":
+        message.records.append(record(body))
+    elif kind == "brief":
+        message.brief = _integers(body, "seq_low", "total_m3", "flow_m3_s", "state", "alarms")
+    elif kind == "status":
+        _integers(
+            body, *({"journal", "next_seq", "backlog", "time", "battery_v", "alarms"} & body.keys())
+        )
+        message.status = body
+    elif kind == "answer":
+        _integers(body, "id")
+        message.answer = body
+    else:
+        raise ValueError("unknown topic")
+
+
+def _read(topic: str, payload: bytes, now_s: int) -> Message | None:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise ValueError(f"it is {len(payload)} bytes long")
+    if not is_lorawan(topic):
+        *_, site, kind = topic.split("/")
+        parts = [(kind, payload)]
+        heard = None
+    else:
+        body = json.loads(payload)
+        if THINGS_STACK.fullmatch(topic):  # which leaves out fields that are zero or empty
+            uplink = body["uplink_message"]
+            site, port, data = (
+                body["end_device_ids"]["device_id"],
+                uplink.get("f_port"),
+                uplink.get("frm_payload"),
+            )
+            heard = body.get("received_at")
+        else:
+            site, port, data, heard = (
+                body["deviceInfo"]["deviceName"],
+                body.get("fPort"),
+                body.get("data"),
+                body.get("time"),
+            )
+        if not port or not data:
+            return None  # the network's own business
+        if port != 1:
+            raise ValueError(f"port {port} is not weirlog's")
+        parts = to_messages(site, base64.b64decode(data, validate=True), "lorawan")
+    if not NAME.fullmatch(site):
+        raise ValueError("the site's name is not letters, digits, - and _")
+    message = Message(site, topic, unix_s(heard) if heard else now_s)
+    frames.check({"time_s": message.heard_s})
+    for kind, part in parts:
+        _add(message, kind, part)
+    return message
+
+
+def read(topic: str, payload: bytes, now_s: int) -> Message | None:
+    """None for an uplink with nothing in it. Raises ValueError, with the reason, if unreadable."""
+    try:
+        return _read(topic, payload, now_s)
+    except KeyError as error:
+        raise ValueError(f"missing or unknown: {str(error)[:40]}") from None
+    except (TypeError, AttributeError, OverflowError, RecursionError):
+        raise ValueError("it has the wrong shape") from None

@@ -1,0 +1,47 @@
+"""A command, addressed by the way that its logger's messages arrive."""
+
+import base64
+import json
+
+from weirlog.links import commands, frames, messages
+
+from .inbound import CHIRPSTACK, THINGS_STACK
+
+NAMES = [name for name, *_ in commands.OPERATIONS]
+
+
+def as_json(command: commands.Command) -> str:
+    name, unit, places, _, _ = commands.OPERATIONS[command.operation]
+    extra = (
+        f',"bitmap":"{command.bitmap.hex()}"'
+        if command.bitmap
+        else f',"count":{command.count}'
+        if command.count
+        else ""
+    )
+    return f'{{"v":1,"id":{command.id},"command":"{name}{unit}","value":{messages.decimal(command.value, places)}{extra}}}'
+
+
+def addressed(uplink_topic: str, command: commands.Command) -> tuple[str, str]:
+    """The topic and payload to publish."""
+    data = base64.b64encode(frames.command(command)).decode()
+    base = uplink_topic.rpartition("/")[0]
+    if THINGS_STACK.fullmatch(uplink_topic):
+        return f"{base}/down/push", json.dumps(
+            {"downlinks": [{"f_port": 1, "frm_payload": data, "priority": "NORMAL"}]}
+        )
+    if device := CHIRPSTACK.fullmatch(uplink_topic):
+        body = {"devEui": device[1], "confirmed": False, "fPort": 1, "data": data}
+        return f"{base.removesuffix('/event')}/command/down", json.dumps(body)
+    return f"{base}/command", as_json(command)
+
+
+def resend(number: int, seqs: list[int]) -> commands.Command:
+    """A bitmap of as many of these rising sequence numbers as one command holds."""
+    bits = sum(1 << seq - seqs[0] for seq in seqs if seq - seqs[0] < 8 * commands.MAX_BITMAP_BYTES)
+    return commands.Command(
+        number,
+        commands.RESEND,
+        seqs[0],
+        bitmap=bits.to_bytes((bits.bit_length() + 7) // 8, "little"),
+    )

@@ -20,9 +20,10 @@ lint: .venv/dev ## Run ruff on all code, and mypy on the source
 	$(BIN)/mypy
 	$(BIN)/mypy $(FIRMWARE_TYPES)
 
-bench: .venv/dev ## Time the ratings and the office (PICO_UF2 adds the emulated RP2040)
+bench: .venv/dev ## Time the ratings and the office, and model the power (PICO_UF2 adds the emulated RP2040)
 	@$(BIN)/python -m weirctl.bench.ratings
 	@$(BIN)/python -m weirctl.bench.office
+	@$(BIN)/python -m weirctl.bench.power
 
 soak: .venv/tool ## A simulated year of faults; fails on any loss
 	@$(BIN)/python -m weirctl.bench.soak

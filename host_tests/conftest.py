@@ -1,6 +1,8 @@
+import subprocess
 from typing import NamedTuple
 
 import pytest
+import trustme
 
 import servers
 from weirctl import cli
@@ -22,6 +24,27 @@ def mosquitto(tmp_path):
 @pytest.fixture(params=["amqtt", "mosquitto"])
 def any_broker(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def secure_broker(tmp_path):
+    """Mosquitto's plain port, and a second that wants TLS and a password."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
+    authority.issue_cert("broker.test", "localhost").private_key_and_cert_chain_pem.write_to_path(
+        tmp_path / "server.pem"
+    )
+    subprocess.run(
+        [servers.find("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "gate", "simulated"],
+        check=True,
+    )
+    tls_port = broker.free_port()
+    lines = [f"listener {tls_port} 127.0.0.1", f"password_file {tmp_path}/users"]
+    lines += [f"{key} {tmp_path}/server.pem" for key in ("certfile", "keyfile")]
+
+    with servers.mosquitto(tmp_path, *lines) as port:
+        yield port, tls_port
 
 
 class Ran(NamedTuple):

@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 from contextlib import contextmanager
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -14,32 +13,15 @@ from weirctl.sim import broker
 
 
 def find(program):
-    path = os.pathsep.join(
-        [os.environ["PATH"], "/usr/sbin", *glob.glob("/usr/lib/postgresql/*/bin")]
-    )
-    found = shutil.which(program, path=path)
+    found = broker.find_program(program, *glob.glob("/usr/lib/postgresql/*/bin"))
     if not found:
         (pytest.fail if os.environ.get("WEIRLOG_REQUIRE_SERVERS") else pytest.skip)(f"no {program}")
     return found
 
 
-@contextmanager
 def mosquitto(folder, *lines, port=None):
-    """`lines` follow a plain listener on the port that this gives."""
-    port = port or broker.free_port()
-    as_root = ["user root"] if os.geteuid() == 0 else []
-    config = Path(folder) / "mosquitto.conf"
-    settings = [
-        "per_listener_settings true",
-        *as_root,
-        "max_queued_messages 100000",
-        "set_tcp_nodelay true",
-    ]
-    config.write_text(
-        "\n".join([*settings, f"listener {port} 127.0.0.1", "allow_anonymous true", *lines]) + "\n"
-    )
-    with broker.serving([find("mosquitto"), "-c", str(config)], port):
-        yield port
+    find("mosquitto")
+    return broker.mosquitto(folder, *lines, port=port)
 
 
 @contextmanager

@@ -2,14 +2,11 @@
 
 import json
 import socket
-import subprocess
 import threading
 from contextlib import contextmanager
 
 import pytest
-import trustme
 
-import servers
 from weirctl.sim import broker, canals
 from weirctl.sim.simulation import DAY_S, HOUR_S, SECRETS, START_S, Fault, Scenario, run
 
@@ -173,21 +170,8 @@ def test_the_simulated_socket_does_hang_a_bare_umqtt():
 
 
 @pytest.fixture
-def secure(tmp_path):
-    """Mosquitto with a second listener that wants TLS and a password."""
-    authority = trustme.CA()
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
-    authority.issue_cert("broker.test").private_key_and_cert_chain_pem.write_to_path(
-        tmp_path / "server.pem"
-    )
-    subprocess.run(
-        [servers.find("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "gate", "simulated"],
-        check=True,
-    )
-    tls_port = broker.free_port()
-    lines = [f"listener {tls_port} 127.0.0.1", f"password_file {tmp_path}/users"]
-    lines += [f"{key} {tmp_path}/server.pem" for key in ("certfile", "keyfile")]
+def secure(secure_broker, tmp_path):
+    port, tls_port = secure_broker
 
     def site(**changes):
         link = {
@@ -198,7 +182,7 @@ def secure(tmp_path):
         }
         return canals.example_site(port=tls_port, logging=QUICK, mqtt=link | changes)
 
-    with servers.mosquitto(tmp_path, *lines) as port, broker.Subscriber(port) as subscriber:
+    with broker.Subscriber(port) as subscriber:
         yield site, subscriber
 
 

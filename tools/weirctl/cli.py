@@ -14,6 +14,7 @@ from weirlog.links.commands import OPERATIONS
 
 from . import units
 from .errors import UserError
+from .questions import STRUCTURE_KEYS
 
 
 class Parser(argparse.ArgumentParser):
@@ -63,6 +64,109 @@ def _simulation_commands(commands: Commands) -> None:
     )
     p.add_argument("--link", choices=("mqtt", "lorawan", "lora"), default="mqtt")
     p.add_argument("--out", type=Path, default=Path("weirlog-demo"), metavar="FOLDER")
+
+    p = commands.add("sim", "prepare", "a virtual board on a serial port; prints the port")
+    p.add_argument(
+        "--blank", action="store_true", help="with MicroPython alone, for `weirctl flash`"
+    )
+    p.add_argument(
+        "--history", default="2 h", metavar="TIME", help="already logged (default: %(default)s)"
+    )
+    p.add_argument(
+        "--depth", metavar="LEN", help="the canal's true depth (default: a head of 0.3 m)"
+    )
+    p.add_argument("--angle", default="20.5", metavar="DEG", help="the gate's true angle")
+    p.add_argument("--level-error", default="0 m", metavar="LEN", help="for `weirctl zero` to find")
+    p.add_argument("--angle-error", default="0", metavar="DEG", help="likewise")
+    p.add_argument("--speed", default="1", help="times real time")
+    p.add_argument("--flash", type=Path, metavar="FILE", help="keep its flash in this file")
+    p.add_argument(
+        "--broker-port",
+        type=int,
+        metavar="PORT",
+        help="of a broker on this computer (default: none)",
+    )
+
+
+def _field_commands(commands: Commands) -> None:
+    def add(
+        name: str,
+        module: str,
+        summary: str,
+        default: Path | None = Path("site.toml"),
+        port: bool = False,
+    ) -> Parser:
+        p = commands.add(name, module, summary, site=False)
+        p.add_argument(
+            "site",
+            type=Path,
+            nargs="?",
+            default=default,
+            metavar="SITE",
+            help=f"default: {default or 'what the board says'}",
+        )
+        if port:
+            p.add_argument("--port", help="like COM5 or /dev/ttyACM0 (default: the only one)")
+        return p
+
+    p = add("init", "init", "write a site file, from questions or flags")
+    for key in "name board units time-zone type".split():  # noqa: SIM905
+        p.add_argument(f"--{key}")
+    for key, (meaning, _) in STRUCTURE_KEYS.items():
+        p.add_argument(f"--{key.replace('_', '-')}", help=meaning)
+    for key in "level-sensor level-range level-scale angle-sensor rtc link wifi host user ca-file region modem dev-eui frequency address".split():  # noqa: SIM905
+        p.add_argument(f"--{key}")
+
+    add("check", "prepare", "find a site file's mistakes, and show its wiring and uncertainty")
+
+    p = commands.add(
+        "cache", "prepare", "fetch the pinned micropython-lib packages, while online", site=False
+    )
+    p.add_argument("--from", dest="source", metavar="FOLDER", help="a checkout of micropython-lib")
+
+    p = add("flash", "flash", "install or update a logger, keeping its records", port=True)
+    remote = p.add_mutually_exclusive_group()
+    remote.add_argument(
+        "--keep-remote", action="store_true", help="where both changed, a command's value wins"
+    )
+    remote.add_argument("--override-remote", action="store_true", help="the site file's values win")
+    p.add_argument("--rename", action="store_true", help="allow another site's board")
+    p.add_argument("--bytecode", action="store_true", help="no machine code")
+    p.add_argument("--no-link-test", action="store_true")
+
+    p = add("build", "prepare", "compile a folder to copy with plain mpremote")
+    p.add_argument("--out", type=Path, default=Path("build"), metavar="FOLDER")
+    p.add_argument("--bytecode", action="store_true", help="no machine code")
+
+    p = add("status", "status", "a logger's live state", None, port=True)
+    p.add_argument("--try-link", action="store_true", help="report now, and say how it went")
+    p.add_argument("--json", action="store_true")
+    p = add("watch", "status", "live readings until Ctrl-C", None, port=True)
+    p.add_argument("--count", type=int, help="stop after this many")
+
+    p = add("zero", "zero", "find the sensors' offsets", port=True)
+    p.add_argument("--staff", metavar="LEN", help="the true depth over the sill now")
+    angle = p.add_mutually_exclusive_group()
+    angle.add_argument(
+        "--crest-height", metavar="LEN", help="the crest's taped height above the sill now"
+    )
+    angle.add_argument(
+        "--two-positions", action="store_true", help="tape down to the crest at two gate positions"
+    )
+    p.add_argument("--write", action="store_true", help="to the board and the site file")
+
+    p = commands.add("calibrate", "calibrate", "fit a gate's field factor to gaugings")
+    p.add_argument(
+        "gaugings", type=Path, metavar="GAUGINGS", help="CSV: angle, head or depth, flow"
+    )
+    p.add_argument("--write", action="store_true", help="to the site file")
+    p.add_argument("--board", action="store_true", help="write it to the board that is plugged in")
+    p.add_argument("--port", help="of the board; implies --board")
+    p.add_argument("--plot", type=Path, metavar="PNG", help="default: beside the gaugings")
+    p.add_argument("--json", action="store_true")
+
+    p = add("download", "download", "the journal and the audit log, to CSV", None, port=True)
+    p.add_argument("--out", type=Path, metavar="CSV")
 
 
 def _office_commands(commands: Commands) -> None:
@@ -167,7 +271,7 @@ def parser() -> Parser:
     )
     top.add_argument("--version", action="version", version=VERSION)
     commands = Commands(top)
-    for group in (_simulation_commands, _rating_commands, _office_commands):
+    for group in (_simulation_commands, _rating_commands, _field_commands, _office_commands):
         group(commands)
     return top
 

@@ -179,6 +179,6 @@ class Station:
             "firmware": VERSION,
             "clock": self.clock.source,
             "error": state.error,
-            "link_error": self.reporter.error,
+            "link_error": state.link_error,
             "sensor_error": reading.error,
         }

@@ -33,9 +33,9 @@ def build() -> "Any":
     """The station or the gateway that the settings describe."""
     memory = document.decode(hardware.take_memory())
     state = State(memory["state"] if memory else None)
-    site, is_fallback = settings.load(
-        memory["fallback"] if memory else state.streak >= _DISTRUST_AFTER
-    )
+    # By turns, in case it is the older settings that no longer work.
+    distrust = state.streak >= _DISTRUST_AFTER and state.streak % 2 == 0
+    site, is_fallback = settings.load(memory["fallback"] if memory else distrust)
     hardware.pins = site["pins"]
     if "loggers" in site:
         return wiring.load("links", "gateway").Gateway(hardware, site, state)
@@ -64,8 +64,8 @@ def run() -> None:
             _recover(_describe(error), node)
     except KeyboardInterrupt:
         hardware.allow(VISIT_MS)
-        if node:
-            node.stop()
+        if node and node.stop():
+            node.state.save()
         raise
 
 

@@ -1,9 +1,9 @@
 """demo: the whole path on the desktop, with nothing but simulated hardware."""
 
 import sys
-import time
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import mean
 from typing import Any
@@ -15,7 +15,7 @@ from ..office import collector, report
 from ..office.mqtt import Address
 from ..office.store import Store
 from ..published import Measurement
-from ..sim import broker, canals, hydrograph, laboratory, networks
+from ..sim import broker, canals, desktop, hydrograph, laboratory, networks
 from ..sim.simulation import DAY_S, HOUR_S, Scenario, Simulation
 
 _OUTAGE_S = 14 * HOUR_S, 22 * HOUR_S
@@ -134,6 +134,7 @@ def _show_canal(ran: Simulation, store: Store, link: str, folder: Path) -> None:
 
 
 def demo(arguments: Namespace) -> None:
+    desktop.require()
     folder: Path = arguments.out
     folder.mkdir(parents=True, exist_ok=True)
     database = folder / "demo.db"
@@ -144,11 +145,12 @@ def demo(arguments: Namespace) -> None:
         file=sys.stderr,
     )
     packages.source(packages.UMQTT)
-    start_s = int(time.time()) // DAY_S * DAY_S - 2 * DAY_S
     with broker.embedded() as port, ThreadPoolExecutor(1) as pool:
         site = networks.site_on_link(
             _BOARDS[arguments.link], arguments.link, port, structure={"calibrated": True}
         )
+        midnight = datetime.now(site.time_zone).replace(hour=0, minute=0, second=0)
+        start_s = int((midnight - timedelta(days=2)).timestamp())
         canal = pool.submit(
             _run_canal,
             Scenario(site, 2 * DAY_S + 55, canals.working_canal(), start_s=start_s),

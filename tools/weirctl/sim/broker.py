@@ -1,6 +1,8 @@
 """A real MQTT broker on loopback, and a subscriber that keeps what it receives."""
 
 import json
+import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import paho.mqtt.client as mqtt
@@ -56,6 +59,28 @@ def embedded() -> Iterator[int]:
     """amqtt in a process of its own. Gives its port."""
     port = free_port()
     with serving([sys.executable, "-m", f"{__package__}.embedded_broker", str(port)], port):
+        yield port
+
+
+def find_program(name: str, *folders: str) -> str | None:
+    return shutil.which(
+        name, path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", *folders])
+    )
+
+
+@contextmanager
+def mosquitto(folder: Path, *lines: str, port: int | None = None) -> Iterator[int]:
+    """`lines` of its configuration follow a plain listener on the port that this gives."""
+    port = port or free_port()
+    settings = ["per_listener_settings true", "max_queued_messages 1000000", "set_tcp_nodelay true"]
+    settings += ["user root"] * (os.geteuid() == 0) + [
+        f"listener {port} {LOOPBACK}",
+        "allow_anonymous true",
+    ]
+    (folder / "mosquitto.conf").write_text("\n".join([*settings, *lines]) + "\n")
+    with serving(
+        [find_program("mosquitto") or "mosquitto", "-c", str(folder / "mosquitto.conf")], port
+    ):
         yield port
 
 

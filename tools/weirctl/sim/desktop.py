@@ -15,18 +15,18 @@ GUEST = Path(__file__).parent / "guest"
 MARCH = "x64" if platform.machine() == "x86_64" else None
 
 
-def is_available() -> bool:
-    return importlib.util.find_spec("micropython_unix") is not None
+def require() -> None:
+    if importlib.util.find_spec("micropython_unix") is None:
+        raise UserError(
+            "the simulator needs the desktop MicroPython, which has wheels only for Linux x86-64 "
+            "and macOS arm64: on Windows, run this under WSL"
+        )
 
 
 def start(
     arguments: list[str], paths: list[Path], heap_kib: int = 4096, **options: Any
 ) -> "subprocess.Popen[Any]":
-    if not is_available():
-        raise UserError(
-            "the simulator needs the desktop MicroPython, which has wheels only for Linux x86-64 "
-            "and macOS arm64: on Windows, run this under WSL"
-        )
+    require()
     launcher = "import sys, micropython_unix; sys.exit(micropython_unix.main())"
     search = ":".join([*map(str, paths), ".frozen"])
     command = [sys.executable, "-c", launcher, "-X", f"heapsize={heap_kib}K", *arguments]

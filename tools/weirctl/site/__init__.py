@@ -22,9 +22,10 @@ FORMAT_VERSION = 1
 
 
 class SiteError(UserError):
-    def __init__(self, path: Path, problems: list[str]) -> None:
+    def __init__(self, draft: "Site", problems: list[str]) -> None:
         more = f" (`weirctl check` lists {len(problems) - 1} more)" if len(problems) > 1 else ""
-        super().__init__(f"{path}: {problems[0]}{more}")
+        super().__init__(f"{draft.path}: {problems[0]}{more}")
+        self.draft = draft  # with stand-ins where the problems are
         self.problems = problems
 
 
@@ -169,7 +170,7 @@ def parse(path: Path, content: str, for_board: bool = False) -> Site:
     zone = ZoneInfo("UTC")
     with site.reading("time_zone"):
         zone = time_zone(site.text("time_zone", "UTC"))
-    display = units.DISPLAYS[site.choice("units", units.DISPLAYS, "metric") or "metric"]
+    unit_system = site.choice("units", units.DISPLAYS, "metric") or "metric"
     order, link_settings = _links(top, site, board, path.parent)
     site.finish()
 
@@ -216,13 +217,14 @@ def parse(path: Path, content: str, for_board: bool = False) -> Site:
         }
         buses |= {"modem"} if "lorawan" in order else set()
     settings["pins"] = boards.used_pins(top.table("pins"), board, buses if for_board else set())
-    settings["port"] = board.port
+    settings |= {"port": board.port, "units": unit_system}
     if "lora" in order:
         settings["radio"] = board.radio
     top.finish()
+    parsed = Site(path, name or path.stem, units.DISPLAYS[unit_system], zone, board, weir, settings)
     if problems:
-        raise SiteError(path, problems)
-    return Site(path, name or path.stem, display, zone, board, weir, settings)
+        raise SiteError(parsed, problems)
+    return parsed
 
 
 def load(path: Path, for_board: bool = False) -> Site:

@@ -31,7 +31,9 @@ class Desk:
     def audit(self) -> Log:
         if self._audit is None:
             self._audit = Log(
-                FOLDER, self.outbox.journal.log.log_id, self._station.state.answers_sent
+                settings.AUDIT_FOLDER,
+                self.outbox.journal.log.log_id,
+                self._station.state.answers_sent,
             )
         return self._audit
 
@@ -86,7 +88,7 @@ class Desk:
         )
         if answer["result"] in (commands.OUT_OF_RANGE, commands.NOT_APPLICABLE):
             self.reject()
-        self.write_down(answer)
+        self._write_down(answer)
         self._apply(answer)
         if answer["result"] == commands.DONE and command.value is not None:
             if command.operation == commands.CLOCK:
@@ -98,7 +100,23 @@ class Desk:
                 self.outbox.request(command.value, command.value + command.count)
         return answer
 
-    def write_down(self, answer: "Fields") -> None:
+    def note_change(self, operation: int, old: int | None, value: int | None) -> None:
+        """For a value that came with a new site file. Its entry has id 0, and overrides nothing."""
+        changes = settings.load_changes()
+        changes["applied"] = self.audit().next_seq + 1
+        settings.save_changes(changes)
+        self._write_down(
+            {
+                "id": 0,
+                "operation": operation,
+                "result": commands.DONE,
+                "old": old,
+                "value": value,
+                "extra": None,
+            }
+        )
+
+    def _write_down(self, answer: "Fields") -> None:
         audit = self.audit()
         answer.update(
             {"time_s": self._station.clock.unix_s(), "seq": audit.next_seq, "journal": audit.log_id}

@@ -48,7 +48,6 @@ class Gateway:
         self._broker = Broker(hardware, self.clock, site, {})
         self._due_ms = self._rest_ms = self._visited_ms = self._heard_ms = self._stale_ms = 0
         self._failures = 0
-        self._error = ""
 
     def run(self) -> None:
         while True:
@@ -56,7 +55,7 @@ class Gateway:
             now_ms = self.clock.uptime_ms()
             due_ms = max(self._due_ms, self._rest_ms)
             if now_ms >= due_ms:
-                self._forward()
+                self.forward()
                 continue
             if now_ms - self._heard_ms > _SILENT_MS:  # the chip may have gone deaf: reset it
                 self.radio.forget()
@@ -134,7 +133,7 @@ class Gateway:
                         self.state.dropped += 1
                     document.save(_LEDGER, self._ledger)
 
-    def _forward(self) -> None:
+    def forward(self) -> None:
         clock, state = self.clock, self.state
         clock.follow_chip()
         deadline_ms = clock.uptime_ms() + _VISIT_MS
@@ -146,9 +145,9 @@ class Gateway:
                 self._on_command,
                 lambda: self._publish(deadline_ms - 4000),
             )
-            self._failures = 0
+            self._failures, state.link_error = 0, ""
         except Exception as error:  # libraries raise all sorts; none may stop the listening
-            self._error = ("%s %s" % (type(error).__name__, error))[:100]
+            state.link_error = ("%s %s" % (type(error).__name__, error))[:100]
             self._broker.power_off()
             self._failures += 1
             more = True
@@ -191,5 +190,5 @@ class Gateway:
             "firmware": VERSION,
             "clock": self.clock.source,
             "error": state.error,
-            "link_error": self._error,
+            "link_error": state.link_error,
         }

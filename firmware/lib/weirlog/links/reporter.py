@@ -15,7 +15,7 @@ _ALARM_TRIES = const(3)
 
 
 class Reporter:
-    KEPT = "is_due status_is_due _alarm_tries _health notes error"
+    KEPT = "is_due status_is_due _alarm_tries _health notes"
 
     def __init__(self, station: "Station") -> None:
         self._station = station
@@ -26,7 +26,6 @@ class Reporter:
         self._alarm_tries = 0
         self._health: dict[str, list[int]] = {}  # failures in a row, and the uptime to rest until
         self.notes: Settings = {}  # each link's own, kept through deep sleep
-        self.error = ""
 
     def desk(self) -> "Desk":
         if self._desk is None:
@@ -63,7 +62,7 @@ class Reporter:
                 gc.collect()
                 self.is_due = self._links[name].exchange(start_ms + budget_ms)
             except Exception as error:  # libraries raise all sorts; none may stop the sampling
-                self.error = ("%s: %s %s" % (name, type(error).__name__, error))[:100]
+                station.state.link_error = ("%s: %s %s" % (name, type(error).__name__, error))[:100]
                 interval_ms = station.site["values"]["report_interval"] * 1000
                 rest_ms = min(interval_ms << min(health[0], 7), _MAX_BACK_OFF_MS)
                 health[:] = [
@@ -72,4 +71,7 @@ class Reporter:
                 ]
             else:
                 health[:] = [0, 0]
+                station.state.reported_s = clock.unix_s()
+                if name == station.site["links"][0]:
+                    station.state.link_error = ""
                 return

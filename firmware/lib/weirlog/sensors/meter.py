@@ -39,6 +39,7 @@ class Reading:
 
     depth_um: int | None = None
     angle_udeg: int | None = None
+    raw_angle_udeg: int | None = None  # before the offset, for finding the offset
     tail_um: int | None = None
     battery_mv: int | None = None
     flow_ml_s: int | None = None
@@ -203,6 +204,7 @@ class Meter:
         return value + offset_um
 
     def _angle(self, value: int | None, reading: Reading) -> int | None:
+        reading.raw_angle_udeg = value
         if value is not None:
             value = (
                 value + self._site["values"]["angle_offset"] + 180_000_000

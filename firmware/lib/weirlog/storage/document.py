@@ -38,10 +38,11 @@ def read(path: str, offset: int = 0, count: int = 0) -> bytes:
 
 
 def write(path: str, data: bytes) -> None:
-    # littlefs commits a file's new content, truncation included, only when it is closed. A write
-    # that fails, as on a full flash, is never committed.
-    with open(path, "wb") as file:
+    # A rename is atomic on littlefs. Rewriting in place would survive a power cut too, but an
+    # exception between the opening and the writing would commit an empty file.
+    with open(path + ".new", "wb") as file:
         file.write(data)
+    os.rename(path + ".new", path)
 
 
 def load(path: str) -> "Settings | None":

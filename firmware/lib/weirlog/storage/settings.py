@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 PATH = "/settings"
 SECRETS_PATH = "/secrets"
 GOOD_PATH = "/data/settings.good"
+AUDIT_FOLDER = "/data/audit"
 CHANGES_PATHS = ("/data/changes", "/data/changes.copy")
 
 

@@ -5,7 +5,7 @@ import os
 from weirlog.storage import document
 from weirlog.storage.log import is_full
 
-_PATH = "/data/state"
+PATH = "/data/state"
 
 
 def snapshot(owner: "object") -> "list[object]":
@@ -22,7 +22,7 @@ class State:
     # The stored order. Add new names at the end.
     KEPT = (
         "journal_id records_sent answers_sent dropped total_l dates crashes streak error "
-        "rejected lora_counter air_spent rtc_guessed records_offered requests known_s"
+        "rejected lora_counter air_spent rtc_guessed records_offered requests known_s link_error reported_s"
     )
 
     def __init__(self, values: "list[object] | None" = None) -> None:
@@ -42,13 +42,15 @@ class State:
         self.records_offered = 0  # LoRaWAN's cursor, which nothing acknowledges
         self.requests: list[list[int]] = []  # records to send again: see links/outbox.py
         self.known_s = 0  # the latest Unix time known
-        restore(self, values or (document.load(_PATH) or {}).get("state", []))
+        self.link_error = ""  # why the latest report failed, until one succeeds
+        self.reported_s: int | None = None
+        restore(self, values or (document.load(PATH) or {}).get("state", []))
 
     def save(self) -> bool:
         """False on a full flash, where the next record will make room."""
         try:
             document.make_folder("/data")
-            document.save(_PATH, {"state": snapshot(self)})
+            document.save(PATH, {"state": snapshot(self)})
         except OSError as error:
             if not is_full(error):
                 raise

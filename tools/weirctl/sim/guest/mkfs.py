@@ -32,7 +32,8 @@ def _copy(source: str, target: str) -> None:
             _copy(source + "/" + name, target + "/" + name)
         else:
             with open(source + "/" + name, "rb") as old, open(target + "/" + name, "wb") as new:
-                new.write(old.read())
+                while data := old.read(4096):
+                    new.write(data)
 
 
 def main(folder: str, image: str, blocks: str, program_bytes: str) -> None:

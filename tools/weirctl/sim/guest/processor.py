@@ -41,6 +41,7 @@ class Processor:
         self._own_modules = set(sys.modules)
         self._ballast: Any = None
         self._baseline = 0
+        self.is_running = True
         self.flash.mount()
         os.chdir("/")
         sys.path[:] = ["", "/lib"]
@@ -57,6 +58,10 @@ class Processor:
         room[0] = None
         gc.collect()
         self._baseline = gc.mem_alloc()
+
+    def keep(self, name: str, module: "Any") -> None:
+        sys.modules[name] = module
+        self._own_modules.add(name)
 
     def forget_firmware(self) -> None:
         for name in list(sys.modules):
@@ -99,11 +104,13 @@ class Processor:
         world = self.world
         cause, off_us = world.down or "power", world.off_us
         while True:
+            self.is_running = False
             self.board.halt()
             world.count(cause)
             world.down = None
             try:
                 world.sleep(off_us)
+                self.is_running = True
                 self.board.boot(cause)
                 world.advance(_BOOT_US)
                 self.flash.mount()
@@ -113,7 +120,7 @@ class Processor:
                     raise
                 cause, off_us = world.down or "power", world.off_us
         # Importing at every wake is true to life, but too slow for a long run.
-        if cause != "deep_sleep" or world.scenario["duration_s"] < 3 * 3600:
+        if cause != "deep_sleep" or world.scenario["duration_s"] < 3 * 3600 or world.pace:
             self.forget_firmware()
         else:
             sys.modules.pop("weirlog.supervisor", None)

@@ -27,7 +27,7 @@ class World:
         self.off_us = 0  # how long it stays so
         self.watchdog_us = NEVER
         self.timer: tuple[int, Callable[[], None]] | None = None
-        self.pace: Callable[[int, bool], int] | None = None  # ties virtual time to real time
+        self.pace: Callable[[int, bool], int] | None = None  # a console's tie to real time
         self.faults: dict[str, Any] = {}  # those that are on now
         self.on_fault: dict[str, Callable[[Any], None]] = {}
         self._changes: list[tuple[int, bool, str, Any]] = []

@@ -1,0 +1,178 @@
+"""Puts an image on a board as one update, which a pulled cable or a power cut cannot leave half done."""
+
+import hashlib
+import json
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from tqdm import tqdm
+
+from weirlog import update
+
+from .. import resources
+from ..errors import UserError
+from ..site import Site
+from . import compiler
+from .connection import Connection
+from .image import Image
+
+OLDEST_MICROPYTHON = (1, 24)
+# By the index in sys.implementation._mpy.
+_ARCHITECTURES = {
+    2: "x64",
+    4: "armv6m",
+    5: "armv7m",
+    6: "armv7em",
+    7: "armv7emsp",
+    8: "armv7emdp",
+    10: "xtensawin",
+    11: "rv32imc",
+}
+_OUR_FOLDERS = ["/lib/weirlog", "/lib/umqtt", "/lib/lora"]
+_SPARE_BLOCKS = 4
+_HASHING = """
+import binascii, hashlib, os
+def _digest(path):
+    found = hashlib.sha256()
+    with open(path, 'rb') as file:
+        while True:
+            data = file.read(512)
+            if not data:
+                return binascii.hexlify(found.digest()).decode()
+            found.update(data)
+def _walk(path):
+    try:
+        is_folder = os.stat(path)[0] & 0x4000
+    except OSError:
+        return
+    if is_folder:
+        for name in os.listdir(path):
+            _walk(path + '/' + name)
+    else:
+        print(_digest(path), path)
+"""
+
+
+@dataclass(frozen=True)
+class Runtime:
+    description: str
+    reads_mpy: bool
+    march: str | None  # of the machine code that it can load
+
+
+def examine(board: Connection, site: Site) -> Runtime:
+    name, version, platform, machine, mpy, has_network = board.ask(
+        "[_i.name, _i.version[:3], sys.platform, getattr(_i, '_machine', ''), getattr(_i, '_mpy', 0), _n]",
+        "import sys\n_i = sys.implementation\ntry:\n import network\n _n = hasattr(network, 'WLAN')\nexcept ImportError: _n = False",
+    )
+    release = ".".join(map(str, version))
+    if name != "micropython" or tuple(version[:2]) < OLDEST_MICROPYTHON:
+        raise UserError(
+            f"the board runs {name} {release}: install MicroPython 1.24 or later from micropython.org"
+        )
+    chip = machine.rpartition(" with ")[2].lower().replace("-", "")
+    if platform != site.board.port or chip not in ("", site.board.chip):
+        raise UserError(
+            f"the site file says {site.board.name}, but this is a {machine or platform}: correct `board`, or plug in the other one"
+        )
+    if "mqtt" in site.settings and not has_network:
+        raise UserError(
+            "this MicroPython has no Wi-Fi: install the build for the Pico W from micropython.org"
+        )
+    reads_mpy = mpy & 0xFF == compiler.MPY_VERSION[0]
+    runs_native = reads_mpy and mpy >> 8 & 3 == compiler.MPY_VERSION[1]
+    return Runtime(
+        f"MicroPython {release} on {machine}",
+        reads_mpy,
+        _ARCHITECTURES.get(mpy >> 10 & 15) if runs_native else None,
+    )
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _digests(board: Connection, paths: list[str]) -> dict[str, str]:
+    """Of these files, and of all in these folders."""
+    lines = board.run(f"{_HASHING}for _p in {paths!r}: _walk(_p)").splitlines()
+    return {path: digest for digest, path in (line.split(" ", 1) for line in lines)}
+
+
+def finish_update(board: Connection) -> None:
+    """With our own copy of the updater, since a new board has none."""
+    source = (resources.FIRMWARE_PACKAGE / "update.py").read_text(encoding="utf-8")
+    board.run(f"_u = {{}}\nexec({source!r}, _u)\n_u['finish']()\ndel _u", timeout_s=300)
+
+
+def _blocks(size: int) -> int:
+    return -(-size // 4088)
+
+
+def _check_room(board: Connection, changed: Image, present: dict[str, str]) -> None:
+    new = [path for path in changed if path not in present]
+    new_folders = {path.rpartition("/")[0] for path in new} - {
+        path.rpartition("/")[0] for path in present
+    }
+    needed = _blocks(sum(map(len, changed.values()))) + sum(
+        _blocks(len(changed[path])) for path in new
+    )
+    needed += 2 * len(new_folders) + _SPARE_BLOCKS
+    free = board.ask("os.statvfs('/')[3]", "import os")
+    if free < needed:
+        raise UserError(
+            f"the board's flash is full: this needs {4 * needed} KiB and {4 * free} are free, "
+            "so delete the files that are not weirlog's (see `mpremote ls`)"
+        )
+
+
+def install(board: Connection, image: Image) -> list[str]:
+    """Gives the paths that it changed."""
+    ours = _OUR_FOLDERS + [path for path in image if not path.startswith("/lib/")]
+    present = _digests(board, ours)
+    changed = {
+        path: content for path, content in image.items() if present.get(path) != _sha256(content)
+    }
+    stale = [path for path in present if path not in image and path.endswith((".py", ".mpy"))]
+    if "/main.py" in changed and b"weirlog" not in (
+        old_main := board.read("/main.py") or b"weirlog"
+    ):
+        changed = {"/main.py.old": old_main} | changed
+    if not changed and not stale:
+        return []
+    _check_room(board, changed, present)
+    pack = b"".join(changed.values())
+    plan: dict[str, Any] = {"version": 1, "write": [], "remove": stale}
+    start = 0
+    for path, content in changed.items():
+        plan["write"].append([path, start, len(content)])
+        start += len(content)
+    staged = {update.PACK: pack, update.PLAN + ".new": json.dumps(plan).encode()}
+    with tqdm(
+        total=sum(map(len, staged.values())),
+        unit="B",
+        unit_scale=True,
+        desc="copying",
+        file=sys.stderr,
+        disable=None,
+    ) as bar:
+        for path, content in staged.items():
+            board.write(path, content, bar.update)
+    if _digests(board, list(staged)) != {
+        path: _sha256(content) for path, content in staged.items()
+    }:
+        raise UserError(
+            "the copy on the board is not the same as ours: try another cable; the old firmware is untouched"
+        )
+    board.run(
+        f"import os\nos.rename({update.PLAN + '.new'!r}, {update.PLAN!r})"
+    )  # from here it will complete
+    finish_update(board)
+    written = _digests(board, list(changed))
+    if wrong := [
+        path for path, content in changed.items() if written.get(path) != _sha256(content)
+    ]:
+        raise UserError(
+            f"{wrong[0]} does not read back as written: flash again, and replace the board if it recurs"
+        )
+    return [*changed, *stale]

@@ -1,0 +1,66 @@
+"""The host's end of the firmware's service module."""
+
+import random
+import time
+from typing import Any
+
+from weirlog.rating import Rating
+from weirlog.storage import document, settings
+
+from ..errors import UserError
+from ..site import Site
+from ..site.structure import micro
+from .connection import Connection
+
+
+def stored(board: Connection, *paths: str) -> dict[str, Any] | None:
+    """The first of these documents that is sound."""
+    return next((found for path in paths if (found := document.decode(board.read(path)))), None)
+
+
+def board_settings(board: Connection) -> dict[str, Any]:
+    found = stored(board, settings.PATH, settings.GOOD_PATH)
+    if not found:
+        raise UserError("weirlog is not on this board yet: run `weirctl flash`")
+    return found
+
+
+class Visit:
+    def __init__(self, board: Connection, site: Site | None = None) -> None:
+        self._board = board
+        name = board_settings(board)["site"]
+        if site and site.name != name:
+            raise UserError(
+                f"this board is {name}, but {site.path} is {site.name}: give {name}'s site file"
+            )
+        board.run("from weirlog import service\n_v = service.Visit()")
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return self._board.ask(f"_v.{method}(*{arguments!r})", timeout_s=120)
+
+    def status(self) -> dict[str, Any]:
+        self._board.keep_alive()
+        status: dict[str, Any] = self.call("status")
+        return status
+
+    def set_clock(self) -> None:
+        self.call("set_clock", int(time.time() * 1000))
+
+    def change(self, name: str, value: int) -> None:
+        if (result := self.call("change", name, value)) != "done":
+            raise UserError(f"the board refuses this {name} ({result}): check the measurements")
+
+    def check_arithmetic(self, site: Site, field_factor_ppm: int | None) -> None:
+        """The board must give the very integers that the same code gives here."""
+        factor = {"field_factor_ppm": field_factor_ppm} if field_factor_ppm else {}
+        rating = Rating(site.settings["structure"] | factor)
+        rng = random.Random(1)
+        angles = [micro(rng.uniform(-1, 100)) for _ in range(24)]
+        points = [
+            [rating.crest_um(angle) + micro(10 ** rng.uniform(-2.5, 0.7)), angle]
+            for angle in angles
+        ]
+        if self.call("flows", points) != [rating.flow(*point) for point in points]:
+            raise UserError(
+                "the board's arithmetic differs from ours: flash with --bytecode, and please report it"
+            )

@@ -1,0 +1,23 @@
+"""Changes values in a site file, and keeps its comments and layout."""
+
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from ..files import text
+from . import parse
+
+
+def _as_written(table: Any, key: str) -> str:
+    return next((str(other) for other in table if other.lower() == key), key)
+
+
+def set_values(path: Path, section: str, **values: Any) -> None:
+    document = tomlkit.parse(text.read(path))
+    table = document.setdefault(_as_written(document, section), tomlkit.table())
+    for key, value in values.items():
+        table[_as_written(table, key)] = value
+    content = tomlkit.dumps(document)
+    parse(path, content)  # never leave a file that no longer loads
+    text.replace(path, content.replace("\n", "\r\n") if b"\r" in path.read_bytes() else content)

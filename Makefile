@@ -14,7 +14,7 @@ demo: .venv/tool ## The whole path, simulated: sensors, firmware, broker, report
 test: .venv/dev ## Run the tests
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-lint: .venv/dev ## Run ruff on all code, and mypy on the source
+lint: .venv/dev .venv/stubs ## Run ruff on all code, and mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -48,6 +48,11 @@ $(BIN)/python:
 .venv/tool: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
+
+# Apart from the other packages, whose standard library they would shadow.
+.venv/stubs: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --target $@ \
+		micropython-esp32-stubs==1.29.0.post1 micropython-stdlib-stubs==1.29.0.post2
 
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'

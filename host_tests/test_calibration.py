@@ -9,7 +9,10 @@ from weirctl import resources
 from weirctl import site as sites
 from weirctl.reference.tilting import Tilting
 
-SITE = '# The gate\r\n[Structure]\r\ntype = "tilting"\r\nwidth = "6.71 m"\r\nplate_length = "1.52 m"  # taped\r\n'
+SITE = (
+    '# The gate\r\n[Structure]\r\ntype = "tilting"\r\nwidth = "6.71 m"\r\n'
+    'plate_length = "1.52 m"  # taped\r\n'
+)
 
 
 def gaugings(count=24, factor=0.93):

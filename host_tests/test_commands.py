@@ -61,7 +61,7 @@ def test_commands_over_mqtt(any_broker, tmp_path):
     assert (status["rejected"], status["alarms"], status["clock"]) == (8, ["high_level"], "ntp")
     assert (seqs.count(0), seqs.count(2)) >= (2, 2)
     last = third.records[-1]
-    assert (last.time_s - START_S, last.measured_s) == (5400, pytest.approx(395, abs=2))
+    assert (last.time_s - START_S, last.measured_s) == (5400, 300)
     assert last.flow_ml_s == pytest.approx(
         0.9**1.5 * 1e6 * site.reference.rate(1 - 0.0125, 30).flow_m3_s, rel=3e-3
     )

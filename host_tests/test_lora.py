@@ -137,7 +137,7 @@ def test_forged_replayed_and_broken_frames_change_nothing_and_are_counted(amqtt)
 def test_a_gateway_with_no_room_does_not_acknowledge(amqtt):
     scenario = logger(HOUR_S)
     gateway = networks.gateway_for([scenario], amqtt)
-    gateway.extra_files = {"/stray": bytes(4088 * 440)}
+    gateway.extra_files = {"/stray": bytes(4088 * 452)}
     replies = []
     networks.run_lora(
         [scenario], gateway, meddle=lambda packet, is_uplink: replies.append(is_uplink) or [packet]

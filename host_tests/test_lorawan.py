@@ -62,7 +62,8 @@ def test_a_month_with_30_percent_lost_each_way(tmp_path, modem, data_rate):
     ran = office.run(33 * DAY_S, lorawan={"modem": modem, "data_rate": data_rate})
     stored = office.records()
     print(
-        f"busiest day {office.network.busiest_day_s():.1f} s, {len(stored)} of {len(ran.records)} records"
+        f"busiest day {office.network.busiest_day_s():.1f} s, "
+        f"{len(stored)} of {len(ran.records)} records"
     )
     # The last three days give the month's own gaps time to be filled.
     assert [one.seq for one in ran.records[: 30 * 96] if one.seq not in stored] == []
@@ -80,7 +81,8 @@ def test_the_slowest_rate_keeps_the_budget_and_the_total(tmp_path, region, least
     ran = office.run(6 * DAY_S, lorawan={"region": region, "data_rate": 0})
     briefs = office.of_kind("brief")
     print(
-        f"{region}: busiest day {office.network.busiest_day_s():.1f} s, {len(office.network.airtime) / 6:.0f} frames a day"
+        f"{region}: busiest day {office.network.busiest_day_s():.1f} s, "
+        f"{len(office.network.airtime) / 6:.0f} frames a day"
     )
     assert office.network.busiest_day_s() <= 30 and len(office.network.airtime) >= 6 * least
     assert not office.of_kind("records")

@@ -155,10 +155,13 @@ def test_the_simulated_socket_does_hang_a_bare_umqtt():
     """Without the firmware's socket, a withheld PUBACK ends at the watchdog."""
     with misbehaving(MISBEHAVIOURS["withholds PUBACK"]) as (port, _):
         main = (
-            "import machine, network, socket, time\nfrom umqtt import simple\nsimple.socket = socket\n"
+            "import machine, network, socket, time\nfrom umqtt import simple\n"
+            "simple.socket = socket\n"
             "wlan = network.WLAN(0); wlan.connect('canal', 'simulated'); time.sleep(3)\n"
-            f"machine.WDT(timeout=8000); client = simple.MQTTClient(b'a', 'b', {port}); client.connect()\n"
-            "client.sock.settimeout(1); client.sock.setblocking(True); client.publish(b't', b'{}', qos=1)"
+            f"machine.WDT(timeout=8000); client = simple.MQTTClient(b'a', 'b', {port}); "
+            "client.connect()\n"
+            "client.sock.settimeout(1); client.sock.setblocking(True); client.publish(b't', "
+            "b'{}', qos=1)"
         )
         scenario = Scenario(
             canals.example_site(port=port),

@@ -137,17 +137,15 @@ def test_a_killed_collector_a_restarted_broker_and_shuffled_doubles(database, tm
 def test_collectors_share_a_subscription(database, mosquitto):
     with (
         Store(database) as store,
-        broker.Subscriber(mosquitto, "$SYS/broker/shared_subscriptions/count") as loggers,
+        broker.Subscriber(mosquitto, "none") as loggers,
+        collecting(mosquitto, database, "--share", "g", "--name", "a"),
+        collecting(mosquitto, database, "--share", "g", "--name", "b"),
     ):
-        with (
-            collecting(mosquitto, database, "--share", "g", "--name", "a"),
-            collecting(mosquitto, database, "--share", "g", "--name", "b"),
-        ):
-            publish_until_stored(loggers, store, arrival(season(1)[0], "site-0"))
-            for one in season(40):
-                for site in range(10):
-                    loggers.publish(*arrival(one, f"site-{site}")[:2])
-            assert broker.wait_until(lambda: count(store) == 400)
+        publish_until_stored(loggers, store, arrival(season(1)[0], "site-0"))
+        for one in season(40):
+            for site in range(10):
+                loggers.publish(*arrival(one, f"site-{site}")[:2])
+        assert broker.wait_until(lambda: count(store) == 400)
 
 
 def test_what_cannot_be_read_is_set_aside(database):

@@ -11,7 +11,10 @@ from weirctl.sim import canals
 from weirctl.sim.simulation import HOUR_S, START_S, Scenario, run
 
 # Q = h, so that every expected value can be read off the file.
-LINEAR = '[site]\ntime_zone = "America/Denver"\n[structure]\ntype = "power"\ncoefficient = 1\nexponent = 1\nhead_unit = "m"\nflow_unit = "m3/s"'
+LINEAR = (
+    '[site]\ntime_zone = "America/Denver"\n[structure]\ntype = "power"\ncoefficient = 1\n'
+    'exponent = 1\nhead_unit = "m"\nflow_unit = "m3/s"'
+)
 LAYOUTS = {
     "plain": ("time,level_m\n2026-07-13 00:00,0.3048\n2026-07-13 13:15,-9999\n", "utf-8"),
     "excel": (
@@ -19,15 +22,18 @@ LAYOUTS = {
         "utf-16",
     ),
     "toa5": (
-        '"TOA5","x"\n"TIMESTAMP","RECORD","Level"\n"TS","RN","mm"\n"","","Smp"\n"2026-07-13 00:00:00",1,304.8\n"2026-07-13 13:15:00",2,"NAN"\n',
+        '"TOA5","x"\n"TIMESTAMP","RECORD","Level"\n"TS","RN","mm"\n"","","Smp"\n'
+        '"2026-07-13 00:00:00",1,304.8\n"2026-07-13 13:15:00",2,"NAN"\n',
         "utf-8",
     ),
     "hoboware": (
-        '"Plot Title: A"\n"#","Date Time, GMT-04:00","Level, feet (LGR S/N: 1)"\n1,07/13/26 12:00:00 AM,1.000\n2,07/13/26 01:15:00 PM,\n',
+        '"Plot Title: A"\n"#","Date Time, GMT-04:00","Level, feet (LGR S/N: 1)"\n'
+        "1,07/13/26 12:00:00 AM,1.000\n2,07/13/26 01:15:00 PM,\n",
         "utf-8-sig",
     ),
     "solinst": (
-        "Serial_number:\n1\nLEVEL\nUNIT: cm\nTEMPERATURE\nUNIT: °C\nDate,Time,ms,LEVEL\n2026/07/13,00:00:00,0,30.48\n2026/07/13,13:15:00,0,\n",
+        "Serial_number:\n1\nLEVEL\nUNIT: cm\nTEMPERATURE\nUNIT: °C\nDate,Time,ms,LEVEL\n"
+        "2026/07/13,00:00:00,0,30.48\n2026/07/13,13:15:00,0,\n",
         "cp1252",
     ),
 }

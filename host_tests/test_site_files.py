@@ -156,7 +156,8 @@ def test_files_as_notepad_saves_them(write, content, encoding):
         ("version = 1", "version = 2", ["upgrade weirctl"]),
         (
             "[clock]",
-            f'[lorawan]\nmodem = "wio_e5"\nregion = "EU868"\ndata_rate = 0\ndev_eui = "{"0" * 16}"\n[clock]',
+            '[lorawan]\nmodem = "wio_e5"\nregion = "EU868"\ndata_rate = 0\n'
+            f'dev_eui = "{"0" * 16}"\n[clock]',
             ["airtime", "30 s"],
         ),
     ],

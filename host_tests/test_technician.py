@@ -274,7 +274,8 @@ def test_a_pulled_cable_and_a_full_flash_lose_nothing(weirctl, site_file, monkey
         )
         with Connection(port) as link:
             link.run(
-                "import os\nwith open('/photo', 'wb') as f:\n for _ in range(os.statvfs('/')[3] - 12): f.write(bytes(4088))"
+                "import os\nwith open('/photo', 'wb') as f:\n"
+                " for _ in range(os.statvfs('/')[3] - 12): f.write(bytes(4088))"
             )
         assert weirctl("flash", "--port", port, ok=False).says("flash is full", "delete")
         mpremote(port, "rm", ":photo")
@@ -347,7 +348,8 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
     files = image.build(site, SECRETS, "armv6m")
     # All but 96 KiB of the heap is taken before the firmware starts.
     files["/boot.py"] = (
-        b"import gc, sys\ngc.collect()\nsys.modules['ballast'] = bytearray(gc.mem_free() - 96 * 1024)\n"
+        b"import gc, sys\ngc.collect()\n"
+        b"sys.modules['ballast'] = bytearray(gc.mem_free() - 96 * 1024)\n"
     )
     files["/lib/socket.py"] = b""
     with rp2040.running(files, site.settings, CANAL, speed=50) as port:
@@ -365,7 +367,10 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
         rows = logged(len(first) + 2)
         found = status(weirctl, port)
         with Connection(port) as link:
-            setup = "import gc\nfrom weirlog import service\nv = service.Visit(); v.status()\nimport weirlog.links.mqtt\ngc.collect()"
+            setup = (
+                "import gc\nfrom weirlog import service\nv = service.Visit(); v.status()\n"
+                "import weirlog.links.mqtt\ngc.collect()"
+            )
             print("free of 96 KiB:", link.ask("gc.mem_free()", setup))
     assert rows[: len(first)] == first and found["crashes"] == 0
     assert "MemoryError" not in found["link_error"] and "network" in found["link_error"]

@@ -1,4 +1,4 @@
-"""Seeded random structures, from laboratory to canal sizes, with heads inside their valid ranges."""
+"""Seeded random structures, from laboratory to canal sizes, and their valid heads."""
 
 import math
 from itertools import accumulate

@@ -14,7 +14,7 @@ from weirlog.links.commands import OPERATIONS
 
 from . import units
 from .errors import UserError
-from .questions import STRUCTURE_KEYS
+from .questions import INIT_FLAGS
 
 
 class Parser(argparse.ArgumentParser):
@@ -110,12 +110,8 @@ def _field_commands(commands: Commands) -> None:
         return p
 
     p = add("init", "init", "write a site file, from questions or flags")
-    for key in "name board units time-zone type".split():  # noqa: SIM905
-        p.add_argument(f"--{key}")
-    for key, (meaning, _) in STRUCTURE_KEYS.items():
+    for key, meaning in INIT_FLAGS.items():
         p.add_argument(f"--{key.replace('_', '-')}", help=meaning)
-    for key in "level-sensor level-range level-scale angle-sensor rtc link wifi host user ca-file region modem dev-eui frequency address".split():  # noqa: SIM905
-        p.add_argument(f"--{key}")
 
     add("check", "prepare", "find a site file's mistakes, and show its wiring and uncertainty")
 

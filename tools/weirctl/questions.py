@@ -1,4 +1,4 @@
-"""Each structure's required keys, as `weirctl init` asks for them."""
+"""What `weirctl init` asks for."""
 
 STRUCTURES = {
     "tilting": ("width", "plate_length"),
@@ -34,4 +34,27 @@ STRUCTURE_KEYS = {
     "head_unit": ("unit of head in the power law", "text"),
     "flow_unit": ("unit of flow in the power law", "text"),
     "file": ("stage-discharge table (CSV or RDB file)", "text"),
+}
+INIT_FLAGS = {
+    "name": "of the site: letters, digits, - and _",
+    "board": "such as pico_w, esp32 or heltec_v3",
+    "units": "metric, megalitres or us",
+    "time_zone": "such as America/Denver",
+    "type": ", ".join(STRUCTURES),
+    **{key: meaning for key, (meaning, _) in STRUCTURE_KEYS.items()},
+    "level_sensor": "ads1115 (a 4-20 mA loop), keller or sdi12",
+    "level_range": "what the loop reads at 20 mA",
+    "level_scale": "one unit of the SDI-12 sensor's first value",
+    "angle_sensor": "scl3300, adxl355 or witmotion",
+    "rtc": "ds3231 or none",
+    "link": "mqtt, lorawan, lora or none",
+    "wifi": "the network's name",
+    "host": "the MQTT broker's",
+    "user": "at the broker",
+    "ca_file": "the broker's CA certificate, or none for no TLS",
+    "region": "US915, EU868, AU915 or AS923",
+    "modem": "rak3172 or wio_e5",
+    "dev_eui": "for LoRaWAN",
+    "frequency": "for plain LoRa",
+    "address": "at the plain LoRa gateway",
 }

@@ -22,7 +22,8 @@ def from_crest_height(raw_deg: float, rise_m: float, plate_m: float) -> tuple[fl
     doubt_deg = math.degrees(TAPE_ERROR_M / (plate_m * max(math.cos(angle), 1e-9)))
     if angle > math.radians(70):
         raise UserError(
-            "near vertical, the crest's height says little about the angle: lower the gate below 70°"
+            "near vertical, the crest's height says little about the angle: "
+            "lower the gate below 70°"
         )
     return wrapped(math.degrees(angle) - raw_deg), doubt_deg
 
@@ -40,7 +41,8 @@ def from_two_positions(
     chord_m = 2 * plate_m * math.sin(math.radians(turn_deg / 2))
     if rise_m / chord_m < 0:
         raise UserError(
-            "the angle fell as the crest rose: reverse `axis` in the site file, flash, and try again"
+            "the angle fell as the crest rose: reverse `axis` in the site file, flash, "
+            "and try again"
         )
     if rise_m / chord_m >= 1:
         raise UserError(

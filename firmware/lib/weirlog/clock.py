@@ -110,7 +110,7 @@ class Clock:
             self._state.save()
 
     def guess_for_tls(self) -> None:
-        """Certificates need a date. With none, lend the board's RTC the last one known, and note it."""
+        """Certificates need a date. With none, lend the board's RTC the last one known."""
         if self.offset_ms is None:
             if not self._state.rtc_guessed:
                 self._state.rtc_guessed = True

@@ -16,7 +16,7 @@ class Visit:
         self.is_gateway = "loggers" in self.node.site
 
     def status(self) -> "Fields":
-        """With a fresh reading. Samples and records that are due are taken, so watching loses none."""
+        """With a fresh reading. It also logs what is due, so watching loses no record."""
         node = self.node
         extra = {
             "site": node.site["site"],

@@ -1,6 +1,7 @@
 """Builds buses and devices from the settings. No other module imports machine or network."""
 
 import gc
+import sys
 import time
 
 import machine
@@ -28,8 +29,11 @@ _RP2040_WATCHDOG_ENABLE = 1 << 30
 
 def load(package: str, name: str) -> "Any":
     """Import on demand, so that only what a site uses takes up heap."""
-    gc.collect()  # or the module would lie scattered among garbage
-    return __import__("weirlog.%s.%s" % (package, name), None, None, ["_"])
+    name = "weirlog.%s.%s" % (package, name)
+    if name not in sys.modules:
+        gc.collect()  # or the module would lie scattered among garbage
+        __import__(name)
+    return sys.modules[name]
 
 
 def woke_from_deep_sleep() -> bool:
@@ -62,7 +66,7 @@ class Hardware:
             if self._backstop:
                 self._backstop.deinit()
             self._backstop = machine.Timer(
-                period=ms, mode=machine.Timer.ONE_SHOT, callback=lambda _: machine.reset()
+                -1, period=ms, mode=machine.Timer.ONE_SHOT, callback=lambda _: machine.reset()
             )
             machine.mem32[_RP2040_WATCHDOG_CLEAR] = _RP2040_WATCHDOG_ENABLE
         self._watchdog = None
@@ -91,7 +95,7 @@ class Hardware:
     def deep_sleep(self, ms: int, memory: bytes) -> None:
         machine.RTC().memory(memory)
         for pin in self._outputs.values():
-            pin.init(hold=True)
+            pin.init(hold=True)  # type: ignore[call-arg]
         __import__("esp32").gpio_deep_sleep_hold(True)
         machine.deepsleep(ms)
 
@@ -115,7 +119,7 @@ class Hardware:
     def output(self, gpio: int, level: int) -> machine.Pin:
         pin = self._outputs[gpio] = machine.Pin(gpio, machine.Pin.OUT, value=level)
         if IS_ESP32:
-            pin.init(hold=False)
+            pin.init(hold=False)  # type: ignore[call-arg]
         return pin
 
     def i2c(self) -> machine.I2C:
@@ -141,7 +145,7 @@ class Hardware:
     ) -> "Callable[[int], machine.UART]":
         """A function that sets this UART to a baud rate and returns it."""
         uart = machine.UART
-        options = {
+        options: dict[str, Any] = {
             "bits": bits,
             "parity": parity,
             "stop": 1,

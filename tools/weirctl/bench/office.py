@@ -21,7 +21,10 @@ from ..sim.simulation import START_S
 
 LOGGERS = 1000
 # Runs a command, and prints its own peak memory in KiB.
-_MEASURED = "import resource, sys; from weirctl import cli; cli.main(sys.argv[1:]); print(resource.getrusage(0).ru_maxrss, file=sys.stderr)"
+_MEASURED = (
+    "import resource, sys; from weirctl import cli; cli.main(sys.argv[1:]); "
+    "print(resource.getrusage(0).ru_maxrss, file=sys.stderr)"
+)
 
 
 def _measured(*arguments: str) -> "subprocess.Popen[str]":
@@ -75,7 +78,10 @@ def collect(folder: Path, records_each: int, database: str) -> tuple[float, floa
         process = _measured(
             "collect", "--broker", f"mqtt://{broker.LOOPBACK}:{port}", "--db", database
         )
-        last = f"SELECT 1 FROM records WHERE site = 'gate-{LOGGERS - 1}' AND journal = {LOGGERS - 1} AND seq = {records_each - 1}"
+        last = (
+            f"SELECT 1 FROM records WHERE site = 'gate-{LOGGERS - 1}' AND journal = {LOGGERS - 1} "
+            f"AND seq = {records_each - 1}"
+        )
         broker.wait_until(lambda: store.query(last), 1800)
         seconds = time.monotonic() - began
         process.terminate()
@@ -104,13 +110,15 @@ def replay(folder: Path, years: int, *options: str) -> tuple[float, float]:
 
 def main() -> None:
     print(
-        "\n| Job | Size | Seconds | A second | Peak MiB | Time against the small size |\n|---|--:|--:|--:|--:|--:|"
+        "\n| Job | Size | Seconds | A second | Peak MiB | Time against the small size |\n"
+        "|---|--:|--:|--:|--:|--:|"
     )
 
     def show(job: str, sizes: list[int], results: list[tuple[float, ...]]) -> None:
         for size, (seconds, peak_mib, *_) in zip(sizes, results, strict=True):
             print(
-                f"| {job} | {size:,} | {seconds:.1f} | {size / seconds:,.0f} | {peak_mib:.0f} | {seconds / results[0][0]:.1f} |",
+                f"| {job} | {size:,} | {seconds:.1f} | {size / seconds:,.0f} | {peak_mib:.0f} | "
+                f"{seconds / results[0][0]:.1f} |",
                 flush=True,
             )
 
@@ -129,7 +137,8 @@ def main() -> None:
                 [replay(folder, years, *options) for years in (1, 10)],
             )
         print(
-            f"\nA record is {stored[1][2]:.0f} bytes of JSON, and {(folder / '200.db').stat().st_size / 200 / LOGGERS:.0f} bytes in SQLite."
+            f"\nA record is {stored[1][2]:.0f} bytes of JSON, "
+            f"and {(folder / '200.db').stat().st_size / 200 / LOGGERS:.0f} bytes in SQLite."
         )
 
 

@@ -17,7 +17,8 @@ def charge_mah_a_day(board: boards.Board, counts: dict[str, int], days: float) -
 
 def main() -> None:
     print(
-        "| Board | Link | Awake, min a day | Board, mAh a day | Sensor supply on, min a day |\n|---|---|--:|--:|--:|"
+        "| Board | Link | Awake, min a day | Board, mAh a day | Sensor supply on, min a day |\n"
+        "|---|---|--:|--:|--:|"
     )
     with broker.embedded() as port:
         for name in boards.names():
@@ -29,7 +30,8 @@ def main() -> None:
                 counts = ran.figures
                 print(
                     f"| {board.title} | {link} | {counts['awake_us'] / 6e7:.0f} "
-                    f"| {charge_mah_a_day(board, counts, 1):.0f} | {counts['sensors_us'] / 6e7:.0f} |"
+                    f"| {charge_mah_a_day(board, counts, 1):.0f} | "
+                    f"{counts['sensors_us'] / 6e7:.0f} |"
                 )
 
 

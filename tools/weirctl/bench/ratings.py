@@ -85,7 +85,8 @@ def _print(title: str, bytecode: Timings, viper: Timings, scale: float) -> None:
     check_results(bytecode, viper)
     print(f"\n{title}\n")
     print(
-        "| Rating | Float | Bytecode | Viper | Float / bytecode | Float / viper | Float / `Rating.flow` on viper |"
+        "| Rating | Float | Bytecode | Viper | Float / bytecode | Float / viper | Float / "
+        "`Rating.flow` on viper |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in (

@@ -19,7 +19,7 @@ HEAP_KIB = 192
 AWAKE_LIMIT_S = 90
 # Sampling is slower than the default, so that a year takes minutes.
 SITES: dict[str, dict[str, Any]] = {
-    "pico_w": {"level": {"sensor": "keller"}, "logging": {"sample": "5 min", "report": "1 h"}},
+    "pico_w": {"level": {"sensor": "keller"}, "logging": {"sample": "450 s", "report": "1 h"}},
     "esp32": {
         "level": {"sensor": "sdi12", "scale": "1 kPa", "temperature_value": 2},
         "angle": {"sensor": "adxl355"},
@@ -33,6 +33,7 @@ def storm(days: int, seed: int) -> list[Fault]:
     rng = random.Random(seed)
     end_s = days * DAY_S - 12 * HOUR_S
     longest_s = days * DAY_S / 12
+    outage_s = min(30 * DAY_S, 2 * longest_s)
 
     def some(count: int, kind: str, least_s: float, most_s: float, *values: Any) -> list[Fault]:
         found = []
@@ -43,15 +44,15 @@ def storm(days: int, seed: int) -> list[Fault]:
         return found
 
     return [
-        *(
-            Fault(share * end_s, "link_down", min(30 * DAY_S, 2 * longest_s))
-            for share in (0.2, 0.65)
-        ),
+        *(Fault(share * end_s, "link_down", outage_s) for share in (0.2, 0.65)),
         *some(20, "link_down", 600, DAY_S),
         *some(60, "power_cut", 1, DAY_S),
         *some(40, "flash_cut", 1, 1, 1, 2, 3, 7),
         *some(16, "clock_step", 1, 1, 40, -3600, 3 * DAY_S, -2 * DAY_S),
         *some(3, "clock_lost", 1, 1),
+        # The clock's cell and the power fail together, an hour before the link comes back.
+        Fault(0.2 * end_s + outage_s - HOUR_S, "power_cut", 600),
+        Fault(0.2 * end_s + outage_s - HOUR_S + 60, "clock_lost"),
         *some(40, "level", 300, DAY_S, "dead", "babbling", "slow", "high"),
         *some(15, "angle", 300, 6 * HOUR_S, "dead"),
         *some(6, "bug", 900, 3 * HOUR_S),
@@ -155,8 +156,13 @@ def judge(
         "time measured or bridged": f"{covered:.1%}",
         "volume error over that time": f"{error:+.4%}",
         "flash erases": f"{erases:.2f} a record, at most {counts['most_erases']} of one block",
-        "peak heap in use": f"{max(heap) / 1024:.0f} KiB of {HEAP_KIB} (least {min(heap) / 1024:.0f})",
-        "awake": f"{counts['awake_us'] / 1e6 / days:.0f} s a day, at most {longest_awake_s:.0f} s at a stretch",
+        "peak heap in use": (
+            f"{max(heap) / 1024:.0f} KiB of {HEAP_KIB} (least {min(heap) / 1024:.0f})"
+        ),
+        "awake": (
+            f"{counts['awake_us'] / 1e6 / days:.0f} s a day, "
+            f"at most {longest_awake_s:.0f} s at a stretch"
+        ),
         "modelled charge": f"{charge_mah_a_day(scenario.site.board, counts, days):.0f} mAh a day",
     }
     return Outcome(figures, [failure for failure, happened in checks.items() if happened])

@@ -83,12 +83,14 @@ def calibrate(arguments: Namespace) -> None:
     if not used:
         why = f"line {gaugings[0].line}: {gaugings[0].left_out}" if gaugings else "it has no rows"
         raise UserError(
-            f"no gauging in {arguments.gaugings} can be used ({why}): gauge free flow at a good head"
+            f"no gauging in {arguments.gaugings} can be used ({why}): "
+            "gauge free flow at a good head"
         )
     factor = round(calibration.fit(weir, used), 4)
     if not 0.5 <= factor <= 1.5:
         raise UserError(
-            f"a field factor of {factor:g} is not believable: check the units, the gate's size and the zeroing"
+            f"a field factor of {factor:g} is not believable: check the units, "
+            "the gate's size and the zeroing"
         )
     is_proven = len(used) >= calibration.LEAST_FOR_LEAVE_ONE_OUT
     before = [calibration.error(weir, weir.field_factor, one) for one in used]
@@ -128,7 +130,8 @@ def calibrate(arguments: Namespace) -> None:
                 else "error {:+.1%} before, {:+.1%} after".format(*next(errors))
             )
             print(
-                f"line {one.line:<4}{site.display.flow(one.flow_m3_s):>14} at {one.angle_deg:4.1f}°  {outcome}"
+                f"line {one.line:<4}{site.display.flow(one.flow_m3_s):>14} at {one.angle_deg:4.1f}"
+                f"°  {outcome}"
             )
         method = (
             "each predicted from the others"
@@ -139,7 +142,8 @@ def calibrate(arguments: Namespace) -> None:
         print(f"Mean absolute error: {before_percent} % before, {after_percent} % after ({method})")
     if not _USUAL[0] <= factor <= _USUAL[1]:
         print(
-            "Warning: published sites run from 0.88 to 1.04. Check the zeroing and the gate's size.",
+            "Warning: published sites run from 0.88 to 1.04. "
+            "Check the zeroing and the gate's size.",
             file=sys.stderr,
         )
     _store(site, factor, is_proven, arguments)

@@ -24,7 +24,8 @@ _BOARDS = {"mqtt": "pico_w", "lorawan": "pico", "lora": "heltec_v3"}
 
 def _compare(title: str, rows: list[tuple[Measurement, dict[str, Any]]]) -> list[float]:
     print(
-        f"\n{title}\n{'':18}{'angle':>6}{'head mm':>9}{'measured L/s':>14}{'received L/s':>14}{'error %':>9}  flags"
+        f"\n{title}\n{'':18}{'angle':>6}{'head mm':>9}{'measured L/s':>14}{'received L/s':>14}"
+        f"{'error %':>9}  flags"
     )
     errors = []
     for measured, record in rows:
@@ -33,15 +34,24 @@ def _compare(title: str, rows: list[tuple[Measurement, dict[str, Any]]]) -> list
         flags = " ".join(flag for flag in record["flags"] if flag != "restart")
         flows = f"{1000 * measured.flow_m3_s:14.3f}{1000 * record['flow_m3_s']:14.3f}"
         print(
-            f"{measured.label:18}{angle:>6}{1000 * measured.head_m:9.1f}{flows}{errors[-1]:+9.2f}  {flags}".rstrip()
+            (
+                f"{measured.label:18}{angle:>6}{1000 * measured.head_m:9.1f}{flows}"
+                f"{errors[-1]:+9.2f} "
+                f" {flags}"
+            ).rstrip()
         )
     return errors
 
 
 def _show_measurements(port: int) -> None:
     groups = {
-        "Tilting weir in the laboratory (Pugh 2025, Table 7.1), per metre of width": published.tilting_lab(),
-        "Tilting weirs on the Larimer and Weld canal (Pugh 2025). Clinging flow is outside the rating": published.tilting_field(),
+        (
+            "Tilting weir in the laboratory (Pugh 2025, Table 7.1), per metre of width"
+        ): published.tilting_lab(),
+        (
+            "Tilting weirs on the Larimer and Weld canal (Pugh 2025). "
+            "Clinging flow is outside the rating"
+        ): published.tilting_field(),
         "Crump weir (Zuikov 2017, in Achour and Amara 2022)": published.crump(),
         "2A triangular weir (Achour and Amara 2023)": published.triangular_2a(),
     }
@@ -97,17 +107,21 @@ def _show_canal(ran: Simulation, store: Store, link: str, folder: Path) -> None:
     scenario, site = ran.scenario, ran.scenario.site
     records = [one for _, one in store.records(site.name)]
     print(
-        f"\nTwo days of a canal over {link}, with gate moves, waves and a link outage from hour 14 to 22"
+        f"\nTwo days of a canal over {link}, with gate moves, "
+        "waves and a link outage from hour 14 to 22"
     )
     print(
-        f"{'hour':>5}{'gate':>7}{'depth m':>9}{'true m3/s':>11}{'received m3/s':>15}{'± %':>6}{'total m3':>12}"
+        f"{'hour':>5}{'gate':>7}{'depth m':>9}{'true m3/s':>11}{'received m3/s':>15}{'± %':>6}"
+        f"{'total m3':>12}"
     )
     for one in records[15::16]:
         at_s = one.time_s - scenario.start_s
         true_m3_s = canals.true_volume_m3(site, scenario.canal, at_s - 900, at_s) / 900
         print(
-            f"{at_s / 3600:5.0f}{(one.angle_cdeg or 0) / 100:7.2f}{(one.depth_dmm or 0) / 1e4:9.3f}{true_m3_s:11.3f}"
-            f"{(one.flow_ml_s or 0) / 1e6:15.3f}{(one.uncertainty_permille or 0) / 10:6.1f}{one.total_l / 1000:12,.0f}"
+            f"{at_s / 3600:5.0f}{(one.angle_cdeg or 0) / 100:7.2f}"
+            f"{(one.depth_dmm or 0) / 1e4:9.3f}{true_m3_s:11.3f}"
+            f"{(one.flow_ml_s or 0) / 1e6:15.3f}{(one.uncertainty_permille or 0) / 10:6.1f}"
+            f"{one.total_l / 1000:12,.0f}"
         )
     start_s = records[0].time_s - records[0].measured_s - scenario.start_s
     true_m3 = canals.true_volume_m3(
@@ -115,7 +129,8 @@ def _show_canal(ran: Simulation, store: Store, link: str, folder: Path) -> None:
     )
     error = records[-1].total_l / 1000 / true_m3 - 1
     print(
-        f"Received {len(records)} of {len(ran.records)} records. Total {records[-1].total_l / 1000:,.0f} m3, against a true {true_m3:,.0f} m3: {error:+.3%}"
+        f"Received {len(records)} of {len(ran.records)} records. Total "
+        f"{records[-1].total_l / 1000:,.0f} m3, against a true {true_m3:,.0f} m3: {error:+.3%}"
     )
     hydrograph.save(folder / "hydrograph.png", scenario, records, _OUTAGE_S)
 
@@ -126,7 +141,8 @@ def _show_canal(ran: Simulation, store: Store, link: str, folder: Path) -> None:
     print(f"\nThe office's report, by day in {site.time_zone.key}")
     for day in next(one for one in sites if one.name == site.name).periods["daily"]:
         print(
-            f"  {day.start:%Y-%m-%d}{day.volume_l / 1000:12,.0f} m3 ± {day.uncertainty:.1%}, with {day.missing:.0%} of the day not measured"
+            f"  {day.start:%Y-%m-%d}{day.volume_l / 1000:12,.0f} m3 ± {day.uncertainty:.1%}, "
+            f"with {day.missing:.0%} of the day not measured"
         )
     print(f"\nPicture: {folder / 'hydrograph.png'}\nReport:  {report.write(sites, folder)}")
     if len(records) != len(ran.records) or abs(error) > 0.001:

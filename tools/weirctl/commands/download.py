@@ -25,7 +25,8 @@ def _segments(board: Connection, folder: str, label: str) -> Iterator[Segment]:
     """Oldest first. The board only reads its files; the firmware's own code decodes them here."""
     sealed = board.ask(
         "_names",
-        f"import os\ntry: _names = sorted(os.listdir('{folder}/sealed'))\nexcept OSError: _names = []",
+        f"import os\ntry: _names = sorted(os.listdir('{folder}/sealed'))\nexcept OSError: "
+        "_names = []",
     )
     paths = [f"{folder}/sealed/{name}" for name in sealed] + [f"{folder}/current"]
     for path in tqdm(paths, desc=label, unit="block", file=sys.stderr, disable=None):

@@ -26,7 +26,9 @@ def _shown(name: str, value: int | None) -> str:
     return (
         "off"
         if value is None
-        else f"{digits.rstrip('0').rstrip('.') if places else digits} {unit[1:].replace('_', '/')}".strip()
+        else (
+            f"{digits.rstrip('0').rstrip('.') if places else digits} {unit[1:].replace('_', '/')}"
+        ).strip()
     )
 
 
@@ -38,7 +40,10 @@ def _kept_changes(
     for name, value in remote.items():
         if name not in now or value == now[name] or arguments.override_remote:
             continue
-        told = f"{name} was set to {_shown(name, value)} by a command, and the site file says {_shown(name, now[name])}"
+        told = (
+            f"{name} was set to {_shown(name, value)} by a command, "
+            f"and the site file says {_shown(name, now[name])}"
+        )
         if now[name] != before.get(name) and not arguments.keep_remote:
             raise UserError(f"{told}: choose with --keep-remote or --override-remote")
         _say(f"Kept: {told}. Put it in the site file, or use --override-remote.")
@@ -64,7 +69,8 @@ def flash(arguments: Namespace) -> None:
         old = stored(board, settings.PATH, settings.GOOD_PATH) or {}
         if old and old["site"] != site.name and not arguments.rename:
             raise UserError(
-                f"this board is {old['site']}, not {site.name}: add --rename if its records and total should carry the new name"
+                f"this board is {old['site']}, not {site.name}: "
+                "add --rename if its records and total should carry the new name"
             )
         march = None if arguments.bytecode else runtime.march
         files = image.build(site, known_secrets, march, runtime.reads_mpy)
@@ -86,7 +92,8 @@ def flash(arguments: Namespace) -> None:
             else "bytecode"
         )
         print(
-            f"{runtime.description}: {len(changed)} of {len(files)} files changed, as {form}, verified by hash."
+            f"{runtime.description}: {len(changed)} of {len(files)} files changed, as {form}, "
+            "verified by hash."
         )
 
         board.soft_reset()

@@ -106,7 +106,8 @@ def _structure(answers: Answers, kind: str) -> list[str]:
     if kind == "tilting":
         lines += [
             'hinge_height = "0 m"  # above the sill',
-            "downstream_drop = false  # true if the bed drops below the gate, so the nappe keeps its air",
+            "downstream_drop = false  # true if the bed drops below the gate, "
+            "so the nappe keeps its air",
             "field_factor = 1.0  # set by `weirctl calibrate`",
         ]
     elif "crest_height" not in STRUCTURES[kind]:

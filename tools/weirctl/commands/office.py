@@ -96,7 +96,7 @@ def report(arguments: Namespace) -> None:
         known = store.site_names()
         if not known:
             raise UserError("the database has no records yet: run `weirctl collect` first")
-        wanted = []
+        wanted: list[reports.SiteReport] = []
         for word in arguments.sites or known:
             site = sites.load(Path(word)) if word.lower().endswith(".toml") else None
             name = site.name if site else word

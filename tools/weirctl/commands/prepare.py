@@ -92,7 +92,8 @@ def build(arguments: Namespace) -> None:
     image.write_folder(files | {"/package.json": json.dumps(package, indent=1).encode()}, folder)
     print(f"Built {folder}, which holds the site's secrets. Copy it with:")
     print(
-        f"  mpremote mip install --target / {(folder / 'package.json').as_posix()} + rtc --set + soft-reset"
+        f"  mpremote mip install --target / {(folder / 'package.json').as_posix()} + rtc --set + "
+        "soft-reset"
     )
 
 

@@ -66,7 +66,8 @@ def rate(arguments: Namespace) -> None:
         )
     else:
         print(
-            f"{site.display.flow(flow_m3_s)} ± {percent:g} % at a head of {site.display.length(depth_m - crest_m)}"
+            f"{site.display.flow(flow_m3_s)} ± {percent:g} % at a head of "
+            f"{site.display.length(depth_m - crest_m)}"
         )
         _print_flags(names)
 
@@ -93,7 +94,8 @@ def solve(arguments: Namespace) -> None:
     show = site.display
     if not inverse.reached:
         print(
-            f"{arguments.flow} is unreachable here: the nearest is {show.flow(inverse.flow_ml_s / 1e6)}",
+            f"{arguments.flow} is unreachable here: "
+            f"the nearest is {show.flow(inverse.flow_ml_s / 1e6)}",
             file=sys.stderr if arguments.json else sys.stdout,
         )
     if arguments.json:
@@ -103,7 +105,8 @@ def solve(arguments: Namespace) -> None:
     else:
         at_angle = f"gate at {angle_udeg / 1e6:.2f}°, " * site.is_gate
         print(
-            f"{at_angle}head {show.length(head_m)}, depth {show.length(depth_um / 1e6)}: {show.flow(inverse.flow_ml_s / 1e6)}"
+            f"{at_angle}head {show.length(head_m)}, depth {show.length(depth_um / 1e6)}: "
+            f"{show.flow(inverse.flow_ml_s / 1e6)}"
         )
         _print_flags(names)
 
@@ -173,5 +176,6 @@ def table(arguments: Namespace) -> None:
     print("\n* outside the tested range: a rougher estimate")
     if site.is_gate:
         print(
-            f"The head is the depth over the sill less the crest's height, in {show.length_unit} in the last row."
+            "The head is the depth over the sill less the crest's height, "
+            f"in {show.length_unit} in the last row."
         )

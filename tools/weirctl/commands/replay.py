@@ -78,7 +78,8 @@ def replay(arguments: Namespace) -> None:
                 (row[:2] for row in rated), site.time_zone, site.settings["bridge_s"]
             ):
                 write(
-                    f"{day.date},{_cell(day.mean_flow_ml_s, 6)},{_cell(day.volume_l, 3)},{100 * day.estimated:.1f},{100 * day.missing:.1f}\n"
+                    f"{day.date},{_cell(day.mean_flow_ml_s, 6)},{_cell(day.volume_l, 3)}"
+                    f",{100 * day.estimated:.1f},{100 * day.missing:.1f}\n"
                 )
         except daily.OutOfOrder as error:
             raise UserError(f"{arguments.file}: {error}") from None

@@ -25,7 +25,9 @@ from .office import check_application, check_name
 
 _KINDS = {"_s": "time", "_m": "length", "_m3_s": "flow", "_v": "voltage"}
 _REFUSALS = {
-    "out_of_range": "the value is out of range, or does not fit the other settings: see docs/telemetry.md",
+    "out_of_range": (
+        "the value is out of range, or does not fit the other settings: see docs/telemetry.md"
+    ),
     "not_applicable": "this structure has no such setting",
     "no_reading": "its level sensor has no reading: try again once that is mended",
 }
@@ -70,7 +72,10 @@ def _uplink_topic(name: str, prefix: str, arguments: Namespace) -> str:
     if arguments.dev_eui:
         if not arguments.application or not re.fullmatch(r"[0-9A-Fa-f]{16}", arguments.dev_eui):
             raise UserError("ChirpStack needs --application UUID, and --dev-eui with 16 hex digits")
-        return f"application/{check_application(arguments.application)}/device/{arguments.dev_eui.lower()}/event/up"
+        return (
+            f"application/{check_application(arguments.application)}"
+            f"/device/{arguments.dev_eui.lower()}/event/up"
+        )
     if arguments.application:
         return f"v3/{check_application(arguments.application)}/devices/{name}/up"
     if "://" in arguments.db or Path(arguments.db).is_file():
@@ -137,7 +142,8 @@ def send(arguments: Namespace) -> None:
         while answers.empty():  # polled, since a blocking wait ignores Ctrl-C on Windows
             if time.monotonic() > deadline:
                 raise UserError(
-                    f"no answer from {name} yet: the command stays queued, and the collector will store the answer"
+                    f"no answer from {name} yet: the command stays queued, "
+                    "and the collector will store the answer"
                 )
             time.sleep(0.05)
     answer = answers.get()

@@ -68,7 +68,8 @@ def describe(status: dict[str, Any]) -> str:
         rows |= _measurements(status)
         rows["flags"] = ("\n" + " " * 12).join(_doubts(status)) or "none"
         rows["total"] = (
-            f"{units.DISPLAYS[status['units']].volume(status['total_l'] / 1000)}, in {status['next_seq']} records"
+            f"{units.DISPLAYS[status['units']].volume(status['total_l'] / 1000)}, "
+            f"in {status['next_seq']} records"
         )
     now_s = status["time_s"]
     rows["clock"] = _utc(now_s) if now_s else "not set: `weirctl flash` sets it"

@@ -56,7 +56,8 @@ def _angle_offset(visit: Visit, site: sites.Site, crest_height_m: float | None) 
             (first_deg, second_deg), first_m - second_m, plate_m
         )
     print(
-        f"Angle offset: {offset_deg:.2f}°, was {values['angle_offset'] / 1e6:.2f}°. A 2 mm slip of the tape is ±{doubt_deg:.2f}°."
+        f"Angle offset: {offset_deg:.2f}°, was {values['angle_offset'] / 1e6:.2f}°. "
+        f"A 2 mm slip of the tape is ±{doubt_deg:.2f}°."
     )
     return round(offset_deg, 2)
 
@@ -67,12 +68,14 @@ def _level_offset(visit: Visit, site: sites.Site, staff_m: float) -> float:
     full_m = site.settings["channels"]["level"].get("high", 10**9) / 1e6
     if not 0.01 < depth_m - old_m < full_m:
         raise UserError(
-            "the transducer is out of the water or at the end of its range: zero it at another level"
+            "the transducer is out of the water or at the end of its range: "
+            "zero it at another level"
         )
     offset_m: float = round(old_m + staff_m - depth_m, 4)
     show = site.display.length
     print(
-        f"Level offset: {show(offset_m)}, was {show(old_m)}. The sensor read {show(depth_m)} against {show(staff_m)}."
+        f"Level offset: {show(offset_m)}, was {show(old_m)}. "
+        f"The sensor read {show(depth_m)} against {show(staff_m)}."
     )
     return offset_m
 
@@ -82,7 +85,8 @@ def zero(arguments: Namespace) -> None:
     wants_angle = bool(arguments.crest_height or arguments.two_positions)
     if not arguments.staff and not wants_angle:
         raise UserError(
-            "give --staff LEN for the level, and --crest-height LEN or --two-positions for the angle"
+            "give --staff LEN for the level, "
+            "and --crest-height LEN or --two-positions for the angle"
         )
     if "structure" not in site.settings or (wants_angle and not site.is_gate):
         raise UserError("this site has no such sensor to zero: check the site file")

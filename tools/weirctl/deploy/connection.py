@@ -16,7 +16,10 @@ from serial.tools import list_ports
 
 from ..errors import UserError
 
-ANY_BOARD = "press its reset button, or unplug all its power and plug USB back in, and run this again within 5 seconds"
+ANY_BOARD = (
+    "press its reset button, or unplug all its power and plug USB back in, "
+    "and run this again within 5 seconds"
+)
 _PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 _CHUNK_BYTES = 1024
 _ESP_BRIDGES = (0x10C4, 0x1A86, 0x0403)  # USB serial chips whose RTS line resets an ESP32
@@ -30,7 +33,8 @@ def find_port() -> str:
     ports = [port for port in list_ports.comports() if port.vid is not None]
     if not ports:
         raise UserError(
-            "no board found on USB: use a data cable, not a charging one; a Pico that shows up as a "
+            "no board found on USB: use a data cable, not a charging one; "
+            "a Pico that shows up as a "
             "drive needs MicroPython from micropython.org first"
         )
     if len(ports) > 1:
@@ -47,7 +51,8 @@ def _why_closed(port: str) -> UserError:
         code, words = getattr(error, "errno", None), str(error)
         if code in (errno.EAGAIN, errno.EBUSY) or "Access is denied" in words:
             return UserError(
-                f"{port} is busy: close the program that has it open (Thonny, mpremote or a terminal)"
+                f"{port} is busy: close the program that has it open (Thonny, "
+                "mpremote or a terminal)"
             )
         if code == errno.EACCES:
             return UserError(
@@ -97,7 +102,8 @@ class Connection:
                 yield
         except (TransportError, OSError):
             raise UserError(
-                f"lost the board on {self.port}: plug the cable back in and run this again; its records and firmware are safe"
+                f"lost the board on {self.port}: plug the cable back in and run this again; "
+                "its records and firmware are safe"
             ) from None
 
     def _knock(self, seconds: float) -> bool:
@@ -129,7 +135,7 @@ class Connection:
         self.soft_reset()
 
     def soft_reset(self) -> None:
-        """Empty the heap and forget old modules, then see that a forgotten board restarts itself."""
+        """Empty the heap and drop old modules. A board that is then forgotten restarts itself."""
         self._serial.timeout = 0.2
         for _ in range(50):
             if not self._serial.read(4096):
@@ -145,7 +151,8 @@ class Connection:
             "import sys, machine\n"
             "if sys.platform == 'rp2':\n"
             " if '_t' in globals(): _t.deinit()\n"
-            " _t = machine.Timer(period=1800000, mode=machine.Timer.ONE_SHOT, callback=lambda _: machine.reset())\n"
+            " _t = machine.Timer(-1, period=1800000, mode=machine.Timer.ONE_SHOT, "
+            "callback=lambda _: machine.reset())\n"
             "elif sys.platform == 'esp32': machine.WDT(timeout=1800000).feed()"
         )
 
@@ -157,7 +164,8 @@ class Connection:
             reason = error.decode(errors="replace").strip().splitlines()[-1]
             if "ENOSPC" in reason or reason == "OSError: 28":
                 raise UserError(
-                    "the board's flash is full: delete the files that are not weirlog's (see `mpremote ls`)"
+                    "the board's flash is full: "
+                    "delete the files that are not weirlog's (see `mpremote ls`)"
                 )
             raise BoardError(f"the board reports {reason}: run `weirctl flash` to put it right")
         return str(output.decode(errors="replace"))

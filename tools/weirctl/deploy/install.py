@@ -1,4 +1,4 @@
-"""Puts an image on a board as one update, which a pulled cable or a power cut cannot leave half done."""
+"""Puts an image on a board as one update, which no pulled cable can leave half done."""
 
 import hashlib
 import json
@@ -63,18 +63,22 @@ class Runtime:
 
 def examine(board: Connection, site: Site) -> Runtime:
     name, version, platform, machine, mpy, has_network = board.ask(
-        "[_i.name, _i.version[:3], sys.platform, getattr(_i, '_machine', ''), getattr(_i, '_mpy', 0), _n]",
-        "import sys\n_i = sys.implementation\ntry:\n import network\n _n = hasattr(network, 'WLAN')\nexcept ImportError: _n = False",
+        "[_i.name, _i.version[:3], sys.platform, getattr(_i, '_machine', ''), getattr(_i, '_mpy', "
+        "0), _n]",
+        "import sys\n_i = sys.implementation\ntry:\n import network\n _n = hasattr(network, "
+        "'WLAN')\nexcept ImportError: _n = False",
     )
     release = ".".join(map(str, version))
     if name != "micropython" or tuple(version[:2]) < OLDEST_MICROPYTHON:
         raise UserError(
-            f"the board runs {name} {release}: install MicroPython 1.24 or later from micropython.org"
+            f"the board runs {name} {release}: "
+            "install MicroPython 1.24 or later from micropython.org"
         )
     chip = machine.rpartition(" with ")[2].lower().replace("-", "")
     if platform != site.board.port or chip not in ("", site.board.chip):
         raise UserError(
-            f"the site file says {site.board.name}, but this is a {machine or platform}: correct `board`, or plug in the other one"
+            f"the site file says {site.board.name}, but this is a {machine or platform}: "
+            "correct `board`, or plug in the other one"
         )
     if "mqtt" in site.settings and not has_network:
         raise UserError(
@@ -162,7 +166,8 @@ def install(board: Connection, image: Image) -> list[str]:
         path: _sha256(content) for path, content in staged.items()
     }:
         raise UserError(
-            "the copy on the board is not the same as ours: try another cable; the old firmware is untouched"
+            "the copy on the board is not the same as ours: try another cable; "
+            "the old firmware is untouched"
         )
     board.run(
         f"import os\nos.rename({update.PLAN + '.new'!r}, {update.PLAN!r})"
@@ -173,6 +178,7 @@ def install(board: Connection, image: Image) -> list[str]:
         path for path, content in changed.items() if written.get(path) != _sha256(content)
     ]:
         raise UserError(
-            f"{wrong[0]} does not read back as written: flash again, and replace the board if it recurs"
+            f"{wrong[0]} does not read back as written: flash again, "
+            "and replace the board if it recurs"
         )
     return [*changed, *stale]

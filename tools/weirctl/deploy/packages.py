@@ -65,7 +65,8 @@ def fill_cache(source: str = OFFICIAL_SOURCE) -> None:
                 content = (Path(source) / "micropython" / path).read_bytes().replace(b"\r\n", b"\n")
         except OSError as error:
             raise UserError(
-                f"cannot fetch {name} ({error}): go online, or give --from a micropython-lib checkout"
+                f"cannot fetch {name} ({error}): go online, "
+                "or give --from a micropython-lib checkout"
             ) from None
         if not _is_pinned(name, content):
             raise UserError(

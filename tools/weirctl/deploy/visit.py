@@ -62,5 +62,6 @@ class Visit:
         ]
         if self.call("flows", points) != [rating.flow(*point) for point in points]:
             raise UserError(
-                "the board's arithmetic differs from ours: flash with --bytecode, and please report it"
+                "the board's arithmetic differs from ours: flash with --bytecode, "
+                "and please report it"
             )

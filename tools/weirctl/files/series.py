@@ -1,4 +1,4 @@
-"""A level series from our own CSV, plain CSV, Campbell TOA5, HOBOware or Solinst, a row at a time."""
+"""A level series from our own CSV, plain CSV, TOA5, HOBOware or Solinst, a row at a time."""
 
 import re
 from collections.abc import Iterator
@@ -64,7 +64,8 @@ class Series:
         found = find(self._sheet.columns, name)
         if not found:
             raise UserError(
-                f"{self._path} has no column {name!r}: {nearest(plain(name), {c.name for c in self._sheet.columns})}"
+                f"{self._path} has no column {name!r}: "
+                f"{nearest(plain(name), {c.name for c in self._sheet.columns})}"
             )
         return found
 
@@ -74,11 +75,13 @@ class Series:
         if size := units.unit_size(column.unit or "", "pressure"):
             if re.search(r"\babs|psia", f"{column.name} {column.unit}", re.I) and not has_offset:
                 raise UserError(
-                    f"{column.heading!r} includes the air's pressure: use a compensated column, or take it off with --offset"
+                    f"{column.heading!r} includes the air's pressure: use a compensated column, "
+                    "or take it off with --offset"
                 )
             return size / _WATER_PA_PER_M
         raise UserError(
-            f"what unit is {column.heading!r} in? Add --scale with the metres in one unit: 1 for m, 0.3048 for ft"
+            f"what unit is {column.heading!r} in? Add --scale with the metres in one unit: "
+            "1 for m, 0.3048 for ft"
         )
 
     def rows(self, *columns: Column | None) -> Iterator[tuple[datetime, list[float | None]]]:

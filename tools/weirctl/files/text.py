@@ -53,7 +53,8 @@ def lines(path: Path, max_bytes: int) -> Iterator[str]:
             while line := file.readline(MAX_LINE_CHARS):
                 if len(line) == MAX_LINE_CHARS:
                     raise UserError(
-                        f"{path} has a line of over {MAX_LINE_CHARS} characters: is it the right file?"
+                        f"{path} has a line of over {MAX_LINE_CHARS} characters: "
+                        "is it the right file?"
                     )
                 yield line.strip("\x1a\0\ufeff").replace("\xa0", " ")
     except OSError as error:
@@ -74,5 +75,6 @@ def replace(path: Path, content: str, encoding: str = "utf-8") -> None:
         os.replace(draft, path)
     except OSError as error:
         raise UserError(
-            f"cannot write {path} ({error.strerror}): check the folder, and close the file in other programs"
+            f"cannot write {path} ({error.strerror}): check the folder, "
+            "and close the file in other programs"
         ) from None

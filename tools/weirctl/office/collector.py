@@ -91,7 +91,7 @@ class Collector:
                         database.enter_context(Store(self._database)), self._asks
                     )
                     requests = intake.take(
-                        [Arrival(m.topic, m.payload, now_s, m.retain) for m, _ in batch]
+                        [Arrival(m.topic, bytes(m.payload), now_s, m.retain) for m, _ in batch]
                     )
                 except StoreError as error:
                     _say(f"{error}; trying again in {pause_s} s")

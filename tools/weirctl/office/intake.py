@@ -73,7 +73,10 @@ class Intake:
         steps = (
             f"SELECT seq, LAG(seq, 1, CAST(? AS BIGINT)) OVER (ORDER BY seq) AS previous {where}"
         )
-        jumps = f"SELECT previous, seq FROM ({steps}) AS steps WHERE seq > previous + 1 ORDER BY seq LIMIT {_WINDOW}"
+        jumps = (
+            "SELECT previous, "
+            f"seq FROM ({steps}) AS steps WHERE seq > previous + 1 ORDER BY seq LIMIT {_WINDOW}"
+        )
         gaps = [
             range(previous + 1, seq)
             for previous, seq in self._store.query(jumps, from_seq - 1, *key, from_seq)
@@ -116,7 +119,8 @@ class Intake:
             settled, tries = max(settled, self._expected[key]), 0
         self._store.query(
             "INSERT INTO gaps VALUES (?, ?, ?, ?, ?) ON CONFLICT (site, journal) DO UPDATE SET "
-            "settled_seq = excluded.settled_seq, asked_s = excluded.asked_s, tries = excluded.tries",
+            "settled_seq = excluded.settled_seq, asked_s = excluded.asked_s, "
+            "tries = excluded.tries",
             *(*key, settled, asked_s, tries),
         )
         return request

@@ -48,7 +48,7 @@ class Address:
 
 
 class Client:
-    """Reconnects and subscribes again by itself. With a name, the broker queues for it meanwhile."""
+    """Reconnects by itself. If it has a name, the broker queues for it meanwhile."""
 
     def __init__(
         self,
@@ -83,7 +83,8 @@ class Client:
             client.connect(address.host, address.port)
         except ssl.SSLCertVerificationError as error:
             raise UserError(
-                f"the certificate of {where} is not trusted ({error.verify_message}): give its CA with --ca-file"
+                f"the certificate of {where} is not trusted ({error.verify_message}): "
+                "give its CA with --ca-file"
             ) from None
         except (OSError, ValueError) as error:
             raise UserError(
@@ -92,9 +93,8 @@ class Client:
         client.loop_start()
         if not self._ready.wait(_CONNECT_S) or self._refusal:
             self.__exit__()
-            raise UserError(
-                f"{where}: {self._refusal or 'no answer as an MQTT broker: check the port, and mqtt or mqtts'}"
-            )
+            silence = "no answer as an MQTT broker: check the port, and mqtt or mqtts"
+            raise UserError(f"{where}: {self._refusal or silence}")
 
     def __enter__(self) -> "Client":
         return self

@@ -12,14 +12,10 @@ NAMES = [name for name, *_ in commands.OPERATIONS]
 
 def as_json(command: commands.Command) -> str:
     name, unit, places, _, _ = commands.OPERATIONS[command.operation]
-    extra = (
-        f',"bitmap":"{command.bitmap.hex()}"'
-        if command.bitmap
-        else f',"count":{command.count}'
-        if command.count
-        else ""
-    )
-    return f'{{"v":1,"id":{command.id},"command":"{name}{unit}","value":{messages.decimal(command.value, places)}{extra}}}'
+    body = {"v": messages.VERSION, "id": command.id, "command": name + unit}
+    body["value"] = json.loads(messages.decimal(command.value, places))
+    extra = {"count": command.count, "bitmap": command.bitmap.hex()}
+    return json.dumps(body | {key: value for key, value in extra.items() if value})
 
 
 def addressed(uplink_topic: str, command: commands.Command) -> tuple[str, str]:

@@ -22,7 +22,10 @@ from .store import Store
 
 MAX_CHARTED_SITES = 60
 _QUIET_S = 6 * 3600
-_COLUMNS = "site start utc_offset volume unit uncertainty_percent flagged_percent estimated_percent missing_percent"
+_COLUMNS = (
+    "site start utc_offset volume unit uncertainty_percent flagged_percent estimated_percent "
+    "missing_percent"
+)
 
 
 @dataclass
@@ -65,7 +68,8 @@ def _describe_state(store: Store, site: SiteReport, newest: Record | None) -> No
         site.notes.append("running on its last good settings")
     if status.get("crashes"):
         site.notes.append(
-            f"{status['crashes']} crashes, the last: {str(status.get('error', 'see its status'))[:160]}"
+            f"{status['crashes']} crashes, the last: "
+            f"{str(status.get('error', 'see its status'))[:160]}"
         )
 
 

@@ -42,7 +42,8 @@ CREATE TABLE set_aside (
 _ADD_RECORD = f"""
 INSERT INTO records (site, journal, seq, time_s, uptime_s, {", ".join(_VALUES)})
 VALUES ({", ".join("?" * (5 + len(_VALUES)))})
-ON CONFLICT (site, journal, seq) DO UPDATE SET time_s = excluded.time_s, uptime_s = NULL, flags = excluded.flags
+ON CONFLICT (site, journal, seq) DO UPDATE
+SET time_s = excluded.time_s, uptime_s = NULL, flags = excluded.flags
 WHERE records.time_s IS NULL AND excluded.time_s IS NOT NULL
 """
 _HEARD = """
@@ -179,7 +180,8 @@ class Store:
                     min(unix_s(m.status["time"]), m.heard_s) if m.status.get("time") else m.heard_s
                 )
                 self.query(
-                    "UPDATE sites SET status_s = ?, status = ? WHERE site = ? AND COALESCE(status_s, 0) <= ?",
+                    "UPDATE sites SET status_s = ?, "
+                    "status = ? WHERE site = ? AND COALESCE(status_s, 0) <= ?",
                     *(at_s, json.dumps(m.status), m.site, at_s),
                 )
             if m.answer:
@@ -215,7 +217,8 @@ class Store:
     def records(self, site: str) -> list[tuple[int, Record]]:
         """In the order they were logged, journal by journal."""
         rows = self.query(
-            f"SELECT journal, seq, COALESCE(time_s, uptime_s), {', '.join(_VALUES)} FROM records WHERE site = ? ORDER BY journal, seq",
+            "SELECT journal, seq, COALESCE(time_s, uptime_s), "
+            f"{', '.join(_VALUES)} FROM records WHERE site = ? ORDER BY journal, seq",
             site,
         )
         return [

@@ -108,7 +108,8 @@ def _with_briefs(
 
 def history(store: Store, site: str) -> list[tuple[int, Record]]:
     briefs = store.query(
-        "SELECT time_s, seq_low, total_l, flow_ml_s, state, alarms FROM briefs WHERE site = ? ORDER BY time_s",
+        "SELECT time_s, seq_low, total_l, flow_ml_s, state, "
+        "alarms FROM briefs WHERE site = ? ORDER BY time_s",
         site,
     )
     return _with_briefs(store.records(site), briefs) if briefs else store.records(site)

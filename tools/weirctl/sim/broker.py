@@ -88,6 +88,7 @@ class Subscriber:
     def __init__(self, port: int, topic: str = "#") -> None:
         self.messages: list[mqtt.MQTTMessage] = []
         self._marker = threading.Event()
+        self._token = b""
         subscribed = threading.Event()
         self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2)
         client.on_message = self._keep
@@ -106,10 +107,10 @@ class Subscriber:
         self._client.loop_stop()
 
     def _keep(self, client: object, data: object, message: mqtt.MQTTMessage) -> None:
-        if message.topic == "marker":
-            self._marker.set()
-        else:
+        if message.topic != "marker":
             self.messages.append(message)
+        elif message.payload == self._token:
+            self._marker.set()
 
     def publish(self, topic: str, payload: bytes | str, retain: bool = False) -> None:
         self._client.publish(topic, payload, 1, retain).wait_for_publish(30)
@@ -117,7 +118,8 @@ class Subscriber:
     def catch_up(self) -> None:
         """Return once all that the broker had already accepted has arrived."""
         self._marker.clear()
-        self.publish("marker", b"")
+        self._token = os.urandom(8)
+        self.publish("marker", self._token)
         self._marker.wait(60)
 
     def received(self, kind: str) -> list[dict[str, Any]]:

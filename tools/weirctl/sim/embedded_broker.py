@@ -9,7 +9,7 @@ from amqtt.plugins.base import BaseAuthPlugin
 from amqtt.session import Session
 
 
-class Everyone(BaseAuthPlugin):
+class Everyone(BaseAuthPlugin):  # type: ignore[misc]
     """amqtt's own anonymous login would keep no commands for a logger that is asleep."""
 
     async def authenticate(self, *, session: Session) -> bool:

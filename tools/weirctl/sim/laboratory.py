@@ -31,14 +31,14 @@ def _site(name: str, measurement: Measurement, port: int) -> Site:
 
 
 def play(measurements: list[Measurement], port: int) -> list[dict[str, Any]]:
-    """The record that a subscriber received for each."""
+    """The first record that a subscriber received for each."""
 
     def play_one(number: int) -> None:
         measurement = measurements[number]
         canal = {"depth": measurement.depth_m, "angle": measurement.angle_deg}
-        run(Scenario(_site(f"row-{number}", measurement, port), 100, canal))
+        run(Scenario(_site(f"row-{number}", measurement, port), 220, canal))
 
     with Subscriber(port, "laboratory/+/record") as subscriber, ThreadPoolExecutor(3) as pool:
         list(pool.map(play_one, range(len(measurements))))
-        received = {record["site"]: record for record in subscriber.received("record")}
+        received = {record["site"]: record for record in reversed(subscriber.received("record"))}
     return [received[f"row-{number}"] for number in range(len(measurements))]

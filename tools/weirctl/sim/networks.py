@@ -168,7 +168,7 @@ def run_lora(
         while waiting:
             node = min(waiting, key=lambda other: waiting[other][0])
             sent = waiting.pop(node)
-            replies = []
+            replies: list[Packet] = []
             for packet in meddle(sent, True) if channel.passes(sent[0]) else ():
                 if is_listening:
                     hub.reply([packet])

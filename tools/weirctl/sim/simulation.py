@@ -116,7 +116,10 @@ class Simulation:
         self._folder = TemporaryDirectory()
         path = scenario.write(Path(self._folder.name))
         heap_kib = scenario.options.get("heap_kib", 0)
-        launcher = f"room = [bytearray({heap_kib * 1024})]; from guest import processor; processor.main(room)"
+        launcher = (
+            f"room = [bytearray({heap_kib * 1024})]; from guest import processor; "
+            "processor.main(room)"
+        )
         self._process = desktop.start(
             ["-c", launcher, str(path)],
             [path.parent],

@@ -20,7 +20,7 @@ _FOREVER_S = 10**9
 def running(
     scenario: Scenario, speed: int = 1, is_blank: bool = False
 ) -> "Iterator[tuple[str, subprocess.Popen[bytes]]]":
-    """Gives the port and the process, once the scenario's `duration_s` has been logged as history."""
+    """Gives the port and the process, once the scenario's `duration_s` is logged as history."""
     desktop.require()
     import tty  # Windows has no such module
 
@@ -54,7 +54,8 @@ def running(
                 if said != b"live\n":
                     process.kill()
                     raise RuntimeError(
-                        f"the virtual board did not start: {(said + process.stderr.read()).decode()}"
+                        "the virtual board did not start: "
+                        f"{(said + process.stderr.read()).decode()}"
                     )
                 yield os.ttyname(theirs), process
             finally:

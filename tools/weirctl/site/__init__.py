@@ -70,7 +70,10 @@ def parse_toml(path: Path, content: str, quote: bool = True) -> dict[str, Any]:
         elif "overwrite" in str(error) or "twice" in str(error):
             mend = "it is there twice, so delete one"
         elif "=" in line:
-            mend = 'put text and quantities in quotes, like "1.5 m", and write true or false in lower case'
+            mend = (
+                'put text and quantities in quotes, like "1.5 m", '
+                "and write true or false in lower case"
+            )
         else:
             mend = "write key = value or [section], or start a comment with #"
         shown = f" ({line[:60]})" if quote and not re.search("password|key", line, re.I) else ""

@@ -42,12 +42,14 @@ def range_problems(site: Site) -> list[str]:
         and offset_m + channel["high"] / 1e6 < highest_m + _LEAST_HEAD_M
     ):
         found.append(
-            f"[level] range: the sensor reads up to a depth of {show(offset_m + channel['high'] / 1e6)}, which does not "
+            "[level] range: the sensor reads up to a depth of "
+            f"{show(offset_m + channel['high'] / 1e6)}, which does not "
             f"cover the crest at {show(highest_m)} and a head over it: fit a longer range"
         )
     if offset_m > lowest_m + 0.001:
         found.append(
-            f"[level] offset: the sensor is above the crest at {show(lowest_m)}, so no flow would read as some: lower it"
+            f"[level] offset: the sensor is above the crest at {show(lowest_m)}, "
+            "so no flow would read as some: lower it"
         )
     return found
 
@@ -63,8 +65,10 @@ def airtime_problems(site: Site) -> list[str]:
             needed_ms = max(needed_ms, frames * airtime.uplink_ms(limit, sf) / 0.8)
         if needed_ms > link["airtime_ms"]:
             found.append(
-                f"[logging] report: at SF{sf} these intervals need {needed_ms / 1000:.0f} s of airtime a day, and the budget is "
-                f"{link['airtime_ms'] / 1000:.0f} s: lengthen `report` or `record`, or raise data_rate"
+                f"[logging] report: at SF{sf} these intervals need {needed_ms / 1000:.0f} s of "
+                "airtime a day, and the budget is "
+                f"{link['airtime_ms'] / 1000:.0f} s: lengthen `report` or `record`, "
+                "or raise data_rate"
             )
     if link := site.settings.get("lora"):
         # With half as much again for retries.
@@ -73,7 +77,8 @@ def airtime_problems(site: Site) -> list[str]:
         )
         if needed_ms > 0.8 * 86400 * link["duty_permille"]:
             found.append(
-                f"[logging] report: this breaks the band's {link['duty_permille'] / 10:g} % duty cycle of airtime: lengthen it"
+                f"[logging] report: this breaks the band's {link['duty_permille'] / 10:g} % duty "
+                "cycle of airtime: lengthen it"
             )
     return found
 
@@ -97,7 +102,8 @@ def notes(site: Site) -> list[str]:
         *airtime.lorawan_rate(link["region"], link["data_rate"])
     ):
         found.append(
-            "At this data rate only flow, state and total are sent; whole records need `weirctl download`."
+            "At this data rate only flow, state and total are sent; "
+            "whole records need `weirctl download`."
         )
     return found
 
@@ -125,6 +131,9 @@ def expected_uncertainty(site: Site) -> list[str]:
         percent = uncertainty.permille(depth_um, angle_udeg) / 10
         flow = show.flow(rating.flow(depth_um, angle_udeg) / 1e6)
         lines.append(
-            f"{show.length(head_m):>10}{flow:>16}  ± {percent:4.1f} %  {' '.join(flags.names(rating.flags))}".rstrip()
+            (
+                f"{show.length(head_m):>10}{flow:>16}  ± {percent:4.1f} %  "
+                f"{' '.join(flags.names(rating.flags))}"
+            ).rstrip()
         )
     return lines

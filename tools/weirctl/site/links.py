@@ -54,7 +54,8 @@ def _certificate(path: Path) -> str:
     found = re.findall(r"-----BEGIN CERTIFICATE-----(.*?)-----END", text.read(path), re.DOTALL)
     if len(found) != 1:
         raise UserError(
-            f"{path} holds {len(found)} PEM certificates: keep only the one that signed the broker's"
+            f"{path} holds {len(found)} PEM certificates: "
+            "keep only the one that signed the broker's"
         )
     encoded = "".join(found[0].split())
     try:
@@ -134,7 +135,8 @@ def lora(s: Section, folder: Path) -> dict[str, Any]:
     if max(fitting, default=0) < _LARGEST_RECORD_FRAME_BYTES:
         s.problem(
             "spreading_factor",
-            f"a record would break {region}'s {longest_ms} ms limit here: lower it, or widen the band",
+            f"a record would break {region}'s {longest_ms} ms limit here: lower it, "
+            "or widen the band",
         )
     return {
         "freq_khz": khz,

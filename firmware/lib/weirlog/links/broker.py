@@ -64,9 +64,8 @@ class Broker:
         ca = a2b_base64(link["ca"]) if "ca" in link else None
         if ca:
             clock.guess_for_tls()
-        connection = simple.socket = DeadlineSocket(
-            self._hardware, clock, link["host"], ca, deadline_ms
-        )
+        connection = DeadlineSocket(self._hardware, clock, link["host"], ca, deadline_ms)
+        simple.socket = connection  # type: ignore[attr-defined]
         user, password = link["user"].encode() or None, secrets.get("mqtt_password", "").encode()
         name = ("%s-%s" % (link["prefix"], self._site["site"])).encode()
         self._client = client = simple.MQTTClient(
@@ -91,7 +90,7 @@ class Broker:
             raise
         finally:
             connection.close()
-            self._client = simple.socket = None
+            self._client = simple.socket = None  # type: ignore[attr-defined]
 
     def _join(self, password: str, deadline_ms: int) -> None:
         wlan = self._hardware.wlan()

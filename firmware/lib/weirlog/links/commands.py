@@ -1,8 +1,11 @@
 """The commands and their answers, the same on every link. Numbers here are part of the formats."""
 
 from weirlog import varint
-from weirlog.compat import const
+from weirlog.compat import TYPE_CHECKING, const
 from weirlog.dates import EARLIEST_S, LATEST_S
+
+if TYPE_CHECKING:
+    from weirlog.interfaces import Fields
 
 # By operation number: name, the unit in JSON, that unit's decimal places here, least and most.
 OPERATIONS = (
@@ -67,9 +70,9 @@ class Command:
 ANSWER_FIELDS = ("id", "operation", "result", "old", "value", "extra", "time_s", "seq", "journal")
 
 
-def pack_answer(answer: dict[str, int | None]) -> bytes:
+def pack_answer(answer: "Fields") -> bytes:
     return varint.pack(varint.signed(answer[name]) for name in ANSWER_FIELDS)
 
 
-def unpack_answer(reader: varint.Reader) -> dict[str, int | None]:
+def unpack_answer(reader: varint.Reader) -> "Fields":
     return {name: varint.unsigned(reader.number()) for name in ANSWER_FIELDS}

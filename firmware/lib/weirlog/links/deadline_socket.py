@@ -87,7 +87,7 @@ class DeadlineSocket:
         if self._ca:
             import ssl
 
-            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            context: Any = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.verify_mode = ssl.CERT_REQUIRED
             context.load_verify_locations(cadata=self._ca)
             # The handshake runs inside the first write, a round trip at a time.

@@ -20,7 +20,8 @@ def _tag(key: bytes, message: bytes) -> bytes:
     """HMAC-SHA-256, cut short. Boards have SHA-256 built in, but no hmac module."""
     padded = key + bytes(64 - len(key))
     inner = hashlib.sha256(bytes(byte ^ 0x36 for byte in padded) + message).digest()
-    return hashlib.sha256(bytes(byte ^ 0x5C for byte in padded) + inner).digest()[:_TAG]
+    outer: bytes = hashlib.sha256(bytes(byte ^ 0x5C for byte in padded) + inner).digest()
+    return outer[:_TAG]
 
 
 def seal(key: bytes, address: int, counter: int, payload: bytes, in_reply_to: bytes = b"") -> bytes:

@@ -190,7 +190,7 @@ def _decode_answer(reader: varint.Reader, is_short: bool) -> "Fields":
 
 
 def decode(frame: bytes) -> "tuple[str, Any]":
-    """An uplink's kind and fields. Raises ValueError if it is short, long, unknown or impossible."""
+    """An uplink's kind and fields. ValueError if it is short, long, unknown or impossible."""
     reader = varint.Reader(frame)
     kind = reader.take(1)[0]
     if kind == BRIEF:

@@ -71,7 +71,7 @@ def record(site: str, journal: int, logged: "Record") -> bytes:
 
 def answer(site: str, entry: "Fields") -> bytes:
     name, unit, places, _, _ = commands.OPERATIONS[entry["operation"]]
-    fields = {key: entry[key] for key in ("id", "time_s", "seq", "journal") if key in entry}
+    fields: Fields = {key: entry[key] for key in ("id", "time_s", "seq", "journal") if key in entry}
     fields["command"], fields["result"] = name + unit, commands.RESULTS[entry["result"]]
     numbers = ',"value":' + decimal(entry["value"], places) if "value" in entry else ""
     if entry["operation"] == commands.SOLVE:

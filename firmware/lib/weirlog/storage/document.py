@@ -32,7 +32,8 @@ def read(path: str, offset: int = 0, count: int = 0) -> bytes:
     try:
         with open(path, "rb") as file:
             file.seek(offset)
-            return file.read(count or os.stat(path)[6])
+            data: bytes = file.read(count or os.stat(path)[6])
+            return data
     except OSError:
         return b""
 

@@ -22,7 +22,8 @@ class State:
     # The stored order. Add new names at the end.
     KEPT = (
         "journal_id records_sent answers_sent dropped total_l dates crashes streak error "
-        "rejected lora_counter air_spent rtc_guessed records_offered requests known_s link_error reported_s"
+        "rejected lora_counter air_spent rtc_guessed records_offered requests known_s link_error "
+        "reported_s"
     )
 
     def __init__(self, values: "list[object] | None" = None) -> None:

@@ -32,7 +32,7 @@ class Board:
         self.rtc_error_us = 0
         self.boot_us = world.now_us
         self._powered_us = NEVER
-        self._warm_up_us = 1000 * settings.get("power", {}).get("warm_up_ms", 0)
+        self._warm_up_us: int = 1000 * settings.get("power", {}).get("warm_up_ms", 0)
         probes = [
             Probe(role, settings, self.canal, self.seconds, world.faults)
             for role in settings.get("channels", ())

@@ -18,6 +18,9 @@ _CHIPS = {"rp2040": "RP2040", "esp32": "ESP32", "esp32s3": "ESP32S3"}
 
 class _Implementation:
     name = "micropython"
+    version: "tuple[Any, ...]"
+    _mpy: int
+    _machine: str
 
 
 class _Sys:
@@ -25,7 +28,7 @@ class _Sys:
 
     def __init__(self, scenario: "dict[str, Any]") -> None:
         self.platform = scenario["settings"]["port"]
-        self.implementation: Any = _Implementation()
+        self.implementation = _Implementation()
         self.implementation.version = tuple(scenario.get("version", sys.implementation.version))
         self.implementation._mpy = scenario.get("mpy", sys.implementation._mpy)
         self.implementation._machine = "Virtual board with " + _CHIPS[scenario["chip"]]
@@ -98,7 +101,7 @@ class Console:
             exec(compile(code.decode(), "<stdin>", "exec" if is_raw else "single"), self._names)
         except (Exception, KeyboardInterrupt) as error:
             self._write(end)
-            sys.print_exception(error, sys.stdout)
+            sys.print_exception(error)
         else:
             self._write(end)
         self._write(end)
@@ -168,7 +171,7 @@ class Console:
                     self._processor.run_main()
                 except (Exception, KeyboardInterrupt) as error:
                     if error.args[:1] != (2,):  # a blank board has no main.py
-                        sys.print_exception(error, sys.stdout)
+                        sys.print_exception(error)
                 self._world.now_us = max(self._world.now_us, self._live_us)
                 self._pace(1, False)
                 self._repl()

@@ -137,7 +137,9 @@ class WDT:
 class Timer:
     ONE_SHOT = 0
 
-    def __init__(self, period: int, mode: int, callback: "Callable[[Any], None]") -> None:
+    def __init__(
+        self, number: int, period: int, mode: int, callback: "Callable[[Any], None]"
+    ) -> None:
         world.set_timer((world.now_us + period * 1000, lambda: callback(self)))
 
     def deinit(self) -> None:

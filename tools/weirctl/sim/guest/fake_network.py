@@ -178,7 +178,7 @@ class TlsContext:
     verify_mode = ssl.CERT_NONE
 
     def __init__(self, protocol: int) -> None:
-        self._real = ssl.SSLContext(protocol)
+        self._real: Any = ssl.SSLContext(protocol)
 
     def load_verify_locations(self, cadata: bytes) -> None:
         self._real.load_verify_locations(cadata=cadata)

@@ -35,7 +35,7 @@ class Flash:
         """As the ports' own boot scripts do, but a filesystem that is lost stays an error."""
         self.port = _Port(self)
         size = 32 if self.world.is_esp32 else 256
-        filesystem = vfs.VfsLfs2(self.port, progsize=size)
+        filesystem = vfs.VfsLfs2(self.port, progsize=size)  # type: ignore[abstract, arg-type]
         vfs.umount("/")
         vfs.mount(filesystem, "/")
 
@@ -55,7 +55,7 @@ class Flash:
 
 
 class _Port:
-    """One boot's view. Files left open by an earlier boot must not write when they are collected."""
+    """One boot's view. Files that an earlier boot left open must not write when collected."""
 
     def __init__(self, flash: Flash) -> None:
         self._flash = flash

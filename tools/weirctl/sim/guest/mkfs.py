@@ -5,6 +5,12 @@ import sys
 
 import vfs
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_LITTLEFS: "Any" = vfs.VfsLfs2  # its stub is abstract by mistake
+
 
 class ImageFile:
     def __init__(self, path: str, blocks: int) -> None:
@@ -38,8 +44,8 @@ def _copy(source: str, target: str) -> None:
 
 def main(folder: str, image: str, blocks: str, program_bytes: str) -> None:
     device = ImageFile(image, int(blocks))
-    vfs.VfsLfs2.mkfs(device, progsize=int(program_bytes))
-    vfs.mount(vfs.VfsLfs2(device, progsize=int(program_bytes)), "/littlefs")
+    _LITTLEFS.mkfs(device, progsize=int(program_bytes))
+    vfs.mount(_LITTLEFS(device, progsize=int(program_bytes)), "/littlefs")
     _copy(folder, "/littlefs")
 
 

@@ -21,7 +21,7 @@ class World:
         self.settings = scenario["settings"]
         self.is_esp32 = self.settings["port"] == "esp32"
         self.start_us: int = scenario["start_s"] * 1_000_000
-        self.now_us = self.start_us  # true Unix time
+        self.now_us: int = self.start_us  # true Unix time
         self.end_us = self.start_us + scenario["duration_s"] * 1_000_000
         self.down: str | None = None  # why the processor is not running
         self.off_us = 0  # how long it stays so
@@ -47,7 +47,7 @@ class World:
         self._next_us = 0
         self.counts: dict[str, int] = {}
         self.asleep_us = 0
-        self.woke_us = self.now_us
+        self.woke_us: int = self.now_us
 
     def count(self, name: str, amount: int = 1) -> None:
         self.counts[name] = self.counts.get(name, 0) + amount

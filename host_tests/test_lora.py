@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from weirctl import resources
 from weirctl.office import inbound, outbound
 from weirctl.sim import broker, canals, networks
 from weirctl.sim.simulation import DAY_S, HOUR_S, SECRETS, START_S, Fault, Scenario
@@ -137,7 +138,11 @@ def test_forged_replayed_and_broken_frames_change_nothing_and_are_counted(amqtt)
 def test_a_gateway_with_no_room_does_not_acknowledge(amqtt):
     scenario = logger(HOUR_S)
     gateway = networks.gateway_for([scenario], amqtt)
-    gateway.extra_files = {"/stray": bytes(4088 * 452)}
+    filling = (
+        "import os\nwith open('/stray', 'wb') as f:\n    for _ in range(os.statvfs('/')[3] - 15): "
+        "f.write(bytes(4088))\n"
+    )
+    gateway.extra_files = {"/main.py": filling.encode() + resources.FIRMWARE_MAIN.read_bytes()}
     replies = []
     networks.run_lora(
         [scenario], gateway, meddle=lambda packet, is_uplink: replies.append(is_uplink) or [packet]

@@ -44,7 +44,7 @@ class Office:
             )
         )
         assert not {"watchdog", "software"} & set(ran.figures), ran.printed
-        assert ran.figures["longest_awake_us"] < 60_000_000
+        assert ran.figures["longest_awake_us"] < 75_000_000
         return ran
 
     def records(self):

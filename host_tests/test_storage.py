@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from weirctl.deploy import image
+from weirctl.deploy import image, install
 from weirctl.sim import canals, desktop, networks
 from weirctl.sim.simulation import HOUR_S, SECRETS, START_S, Scenario, run
 from weirlog import flags, record, varint
@@ -42,7 +42,7 @@ def test_power_cuts_at_every_flash_operation(board, least, tmp_path):
 
 def test_a_pico_w_holds_half_a_year_and_an_update(tmp_path):
     site = canals.example_site(port=1883, lorawan=networks.LORAWAN)
-    update_bytes = sum(map(len, image.build(site, SECRETS, "armv6m").values()))
+    update_bytes = len(install.packed(image.build(site, SECRETS, "armv6m"))) + 3 * 4096
     [report] = on_micropython("fill_journal.py", Scenario(site, 10**8), tmp_path, str(update_bytes))
     print(report, update_bytes)
     assert report["kept"] >= 180 * 96

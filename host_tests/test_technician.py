@@ -4,10 +4,12 @@ import csv
 import io
 import json
 import os
+import random
 import select
 import subprocess
 import sys
 import threading
+import time
 import tty
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +23,7 @@ from weirctl import site as sites
 from weirctl.deploy import connection, image, packages
 from weirctl.deploy.connection import Connection
 from weirctl.errors import UserError
+from weirctl.office import inbound
 from weirctl.sim import broker, canals, rp2040, virtual_board
 from weirctl.sim.simulation import HOUR_S, SECRETS, Scenario
 
@@ -258,13 +261,15 @@ def test_a_pulled_cable_and_a_full_flash_lose_nothing(weirctl, site_file, monkey
     real_build = image.build
 
     def newer(*arguments, **options):
-        return real_build(*arguments, **options) | {"/lib/weirlog/new.py": b"#" * 60_000}
+        return real_build(*arguments, **options) | {
+            "/lib/weirlog/new.py": random.Random(1).randbytes(60_000)
+        }
 
     with board(site_file, flash=flash) as port:
         before = downloaded(weirctl, port)
         site_file.write_text(site_file.read_text().replace("6.71 m", "5 m"))
         monkeypatch.setattr(image, "build", newer)
-        with cable(port, 40_000) as pulled:
+        with cable(port, 30_000) as pulled:
             assert weirctl("flash", "--port", pulled, ok=False).says(
                 "lost the board", "plug the cable back in"
             )
@@ -376,3 +381,12 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
     assert "MemoryError" not in found["link_error"] and "network" in found["link_error"]
     assert float(rows[-1]["flow_m3_s"]) == pytest.approx(FLOW_M3_S, rel=2e-3)
     assert float(rows[-1]["total_m3"]) > float(first[-1]["total_m3"]) > 0
+
+
+def test_a_visit_does_not_set_an_rp2040s_clock_back(weirctl, site_file):
+    """Its RTC stands still while it sleeps, and with no DS3231 the next soft boot trusts that."""
+    site_file.write_text(site_file.read_text().replace('"ds3231"', '"none"'))
+    with board(site_file, is_blank=True, speed=300) as port:
+        weirctl("flash", "--port", port)
+        threading.Event().wait(2)
+        assert inbound.unix_s(status(weirctl, port)["time"]) > time.time() + 300

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import struct
 import sys
 
 from guest.processor import Processor
@@ -56,10 +57,17 @@ def change_by_update(station):
     site["values"]["field_factor"] = 950_000
     site["bridge_s"] = 1234
     new = document.encode(site)
-    document.write(update.PACK, new + b"x" * 5000)
+    # A zlib stream of one stored block.
+    content = new + b"x" * 5000
+    sums = [1, 0]
+    for byte in content:
+        sums[0] = (sums[0] + byte) % 65521
+        sums[1] = (sums[1] + sums[0]) % 65521
+    stored = struct.pack("<HH", len(content), len(content) ^ 0xFFFF) + content
+    document.write(update.PACK, b"\x28\x15\x01" + stored + struct.pack(">HH", sums[1], sums[0]))
     plan = {
         "version": 1,
-        "write": [[settings.PATH, 0, len(new)], ["/lib/new/module", len(new), 5000]],
+        "write": [[settings.PATH, len(new)], ["/lib/new/module", 5000]],
         "remove": [],
     }
     document.write(update.PLAN, json.dumps(plan).encode())
@@ -97,6 +105,7 @@ def attempt(action, cut_at, tear):
     try:
         action()
     except Reset:
+        flash.unplug()
         return True
     flash.cut_at = None
     return False
@@ -151,7 +160,8 @@ def log_until(condition):
 def stop_before_a_segment_change():
     """Leave the flash where the next record, after a restart, begins a segment."""
     station = boot()
-    while station.recorder.journal().log._end < 4096 - 85:
+    log = station.recorder.journal().log
+    while log._end < 4096 - 85 and log.next_seq - log.first_seq < 254:
         log_one(station)
     log_until(lambda log: True)
 
@@ -176,7 +186,7 @@ log_three(boot())
 assert len(os.listdir("/data/journal/sealed")) == segments + 1
 if not world.is_esp32:
     stop_before_a_segment_change()
-    document.write("/stray", bytes(4088 * (os.statvfs("/")[3] - 5)))
+    document.write("/stray", bytes(4088 * (os.statvfs("/")[3] - 4)))
     campaign("segment change, on a full flash", log_three, may_drop=255)
     log_three(station := boot())
     assert station.state.dropped > 100

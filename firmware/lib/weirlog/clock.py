@@ -109,8 +109,15 @@ class Clock:
             self._state.rtc_guessed = False
             self._state.save()
 
-    def guess_for_tls(self) -> None:
+    def refresh_rtc(self) -> None:
+        """The RP2040's RTC stands still in light sleep, and TLS and the next soft boot trust it."""
+        unix_s = self.unix_s()
+        if unix_s is not None:
+            self._hardware.set_rtc(unix_s)
+
+    def prepare_for_tls(self) -> None:
         """Certificates need a date. With none, lend the board's RTC the last one known."""
+        self.refresh_rtc()
         if self.offset_ms is None:
             if not self._state.rtc_guessed:
                 self._state.rtc_guessed = True

@@ -46,6 +46,7 @@ class Visit:
 
     def set_clock(self, unix_ms: int) -> None:
         self.node.clock.set(unix_ms, "laptop")
+        self.node.clock.refresh_rtc()
         self.node.state.save()
 
     def flows(self, points: list[list[int]]) -> list[int]:
@@ -65,6 +66,7 @@ class Visit:
             if node.alarms.radio_rests:
                 node.state.link_error = "the battery is too low for the radio"
         supervisor.hardware.allow(supervisor.VISIT_MS)  # a link arms the watchdog
+        node.clock.refresh_rtc()
         node.state.air_spent = False
         node.state.save()
         return str(node.state.link_error)

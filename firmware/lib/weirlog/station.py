@@ -154,6 +154,7 @@ class Station:
     def stop(self) -> bool:
         """Switch off what draws current. True if the battery allows writing to the flash."""
         self.meter.power_off()
+        self.clock.refresh_rtc()
         return not self.alarms.flash_rests
 
     def status(self) -> "Fields":

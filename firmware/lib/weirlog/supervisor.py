@@ -36,7 +36,7 @@ def build() -> "Any":
     # By turns, in case it is the older settings that no longer work.
     distrust = state.streak >= _DISTRUST_AFTER and state.streak % 2 == 0
     site, is_fallback = settings.load(memory["fallback"] if memory else distrust)
-    hardware.pins = site["pins"]
+    hardware.prepare(site["pins"])
     if "loggers" in site:
         return wiring.load("links", "gateway").Gateway(hardware, site, state)
     from weirlog.station import Station
@@ -83,9 +83,5 @@ def _recover(description: str, node: "Any") -> None:
     except Exception:
         pass
     hardware.arm()
-    wait_ms = 1000 * min(_FIRST_BACK_OFF_S << min(streak - 1, 10), _LAST_BACK_OFF_S)
-    deadline = time.ticks_add(time.ticks_ms(), wait_ms)
-    while wait_ms > 0:
-        hardware.nap(wait_ms)
-        wait_ms = time.ticks_diff(deadline, time.ticks_ms())
+    hardware.nap(1000 * min(_FIRST_BACK_OFF_S << min(streak - 1, 10), _LAST_BACK_OFF_S))
     hardware.reset()

@@ -1,12 +1,16 @@
 """Finishes a staged update. It imports nothing of weirlog, since any of that may be half replaced.
 
-weirctl copies the changed files into one pack, checks its hash, and writes the plan last. Without
-a plan the old firmware boots untouched. With one, every step can be repeated, so a power cut only
-delays it.
+weirctl copies the changed files into one zlib pack, checks its hash, and writes the plan last.
+Without a plan the old firmware boots untouched. With one, every step can be repeated, so a power
+cut only delays it.
 """
 
 import json
 import os
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 PACK = "/update.pack"
 PLAN = "/update.plan"
@@ -20,14 +24,13 @@ def _exists(path: str) -> bool:
     return True
 
 
-def _unpack(path: str, start: int, length: int) -> None:
+def _unpack(pack: "Any", path: str, length: int) -> None:
     parts = path.split("/")
     for depth in range(2, len(parts)):
         if not _exists("/".join(parts[:depth])):
             os.mkdir("/".join(parts[:depth]))
     # A rename, since opening a new file leaves it empty until it is closed.
-    with open(PACK, "rb") as pack, open(PACK + ".part", "wb") as file:
-        pack.seek(start)
+    with open(PACK + ".part", "wb") as file:
         for done in range(0, length, 1024):
             file.write(pack.read(min(1024, length - done)))
     os.rename(PACK + ".part", path)
@@ -52,8 +55,11 @@ def finish() -> None:
     except (OSError, ValueError):
         plan = None
     if plan and plan["version"] == 1 and _exists(PACK):
-        for path, start, length in plan["write"]:
-            _unpack(path, start, length)
+        import deflate
+
+        with open(PACK, "rb") as file, deflate.DeflateIO(file, deflate.ZLIB) as pack:
+            for path, length in plan["write"]:
+                _unpack(pack, path, length)
         for path in plan["remove"]:
             if _exists(path):
                 os.remove(path)

@@ -49,6 +49,13 @@ class Hardware:
         self._backstop: machine.Timer | None = None
         self._woke_ticks = time.ticks_ms()
 
+    def prepare(self, pins: dict[str, int]) -> None:
+        self.pins = pins
+        if not IS_ESP32:
+            # The RP2040 boots with its peripherals at 48 MHz but wakes from a light sleep with
+            # them at the processor's speed, which would change every baud rate.
+            machine.freq(machine.freq(), machine.freq())  # type: ignore[call-overload]
+
     # The watchdog
 
     def arm(self) -> None:
@@ -82,10 +89,23 @@ class Hardware:
 
     # Sleep
 
+    def _hold_outputs(self, hold: bool) -> None:
+        """A sleeping ESP32 lets its pins float; the S3 does so even in a light sleep."""
+        for pin in self._outputs.values() if IS_ESP32 else ():
+            pin.init(hold=hold)  # type: ignore[call-arg]
+
     def nap(self, ms: int) -> None:
-        """One light sleep that fits under the watchdog. It may end early."""
-        self.begin_cycle()
-        machine.lightsleep(min(ms, _SLICE_MS))
+        """Light sleep, in slices that fit under the watchdog. Any slice may end early."""
+        deadline = time.ticks_add(time.ticks_ms(), ms)
+        self._hold_outputs(True)
+        try:
+            while ms > 0:
+                if self._watchdog:
+                    self._watchdog.feed()
+                machine.lightsleep(min(ms, _SLICE_MS))
+                ms = time.ticks_diff(deadline, time.ticks_ms())
+        finally:
+            self._hold_outputs(False)
         self.begin_cycle()
 
     def idle(self) -> None:
@@ -94,8 +114,7 @@ class Hardware:
 
     def deep_sleep(self, ms: int, memory: bytes) -> None:
         machine.RTC().memory(memory)
-        for pin in self._outputs.values():
-            pin.init(hold=True)  # type: ignore[call-arg]
+        self._hold_outputs(True)
         __import__("esp32").gpio_deep_sleep_hold(True)
         machine.deepsleep(ms)
 

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import sys
+import zlib
 from dataclasses import dataclass
-from typing import Any
 
 from tqdm import tqdm
 
@@ -30,7 +30,7 @@ _ARCHITECTURES = {
     11: "rv32imc",
 }
 _OUR_FOLDERS = ["/lib/weirlog", "/lib/umqtt", "/lib/lora"]
-_SPARE_BLOCKS = 4
+_SPARE_BLOCKS = 3
 _HASHING = """
 import binascii, hashlib, os
 def _digest(path):
@@ -109,18 +109,23 @@ def finish_update(board: Connection) -> None:
     board.run(f"_u = {{}}\nexec({source!r}, _u)\n_u['finish']()\ndel _u", timeout_s=300)
 
 
+def packed(files: Image) -> bytes:
+    """With a 2 KiB window, which is all the heap that unpacking it takes."""
+    return zlib.compress(b"".join(files.values()), 9, 11)
+
+
 def _blocks(size: int) -> int:
     return -(-size // 4088)
 
 
-def _check_room(board: Connection, changed: Image, present: dict[str, str]) -> None:
+def _check_room(
+    board: Connection, changed: Image, present: dict[str, str], pack_bytes: int
+) -> None:
     new = [path for path in changed if path not in present]
     new_folders = {path.rpartition("/")[0] for path in new} - {
         path.rpartition("/")[0] for path in present
     }
-    needed = _blocks(sum(map(len, changed.values()))) + sum(
-        _blocks(len(changed[path])) for path in new
-    )
+    needed = _blocks(pack_bytes) + sum(_blocks(len(changed[path])) for path in new)
     needed += 2 * len(new_folders) + _SPARE_BLOCKS
     free = board.ask("os.statvfs('/')[3]", "import os")
     if free < needed:
@@ -144,13 +149,10 @@ def install(board: Connection, image: Image) -> list[str]:
         changed = {"/main.py.old": old_main} | changed
     if not changed and not stale:
         return []
-    _check_room(board, changed, present)
-    pack = b"".join(changed.values())
-    plan: dict[str, Any] = {"version": 1, "write": [], "remove": stale}
-    start = 0
-    for path, content in changed.items():
-        plan["write"].append([path, start, len(content)])
-        start += len(content)
+    pack = packed(changed)
+    _check_room(board, changed, present, len(pack))
+    sizes = [[path, len(content)] for path, content in changed.items()]
+    plan = {"version": 1, "write": sizes, "remove": stale}
     staged = {update.PACK: pack, update.PLAN + ".new": json.dumps(plan).encode()}
     with tqdm(
         total=sum(map(len, staged.values())),

@@ -77,7 +77,8 @@ class LoRaWanNetwork:
         if not (is_waiting or wants_time) or not self._may_answer(now_us):
             return {}
         downlink = self.downlinks.popleft().hex() if is_waiting else None
-        return {"downlink": downlink, "time": wants_time} if self._channel.passes(now_us) else {}
+        reply = {"downlink": downlink, "time": wants_time, "pending": bool(self.downlinks)}
+        return reply if self._channel.passes(now_us) else {}
 
     def run(self, scenario: Scenario) -> Simulation:
         return run(scenario, join=self.join, uplink=self.uplink)

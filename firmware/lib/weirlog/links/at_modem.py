@@ -28,6 +28,15 @@ class TooLong(OSError):
     """The data rate fell, or the network's own commands take up room."""
 
 
+class Outcome:
+    """What an uplink brought back."""
+
+    def __init__(self) -> None:
+        self.downlinks: list[bytes] = []
+        self.unix_s: int | None = None  # the network's time
+        self.extra_uplinks = 0  # empty ones that the modem sent by itself
+
+
 def number_after(text: str, marker: str) -> int:
     """The digits that follow a marker, or 0."""
     digits = ""

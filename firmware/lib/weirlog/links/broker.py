@@ -63,7 +63,7 @@ class Broker:
             notes["skip_ntp"] = clock.uptime_ms() - started_ms > 10_000
         ca = a2b_base64(link["ca"]) if "ca" in link else None
         if ca:
-            clock.guess_for_tls()
+            clock.prepare_for_tls()
         connection = DeadlineSocket(self._hardware, clock, link["host"], ca, deadline_ms)
         simple.socket = connection  # type: ignore[attr-defined]
         user, password = link["user"].encode() or None, secrets.get("mqtt_password", "").encode()

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _SPOOL = "/data/spool"
 _LEDGER = "/data/gateway"
-_FREE_BLOCKS = const(40)  # below this it stops acknowledging, and the loggers keep their records
+_FREE_BLOCKS = const(24)  # below this it stops acknowledging, and the loggers keep their records
 _MAX_COMMANDS = const(4)  # waiting for each logger
 _QUIET_MS = const(20_000)  # it is deaf while it forwards, so it waits for the loggers to finish
 _LONGEST_WAIT_MS = const(120_000)

@@ -42,8 +42,7 @@ class Link:
         self._deadline_ms = deadline_ms
         if not self._station.reporter.status_is_due:
             # Every logger wakes on the same round minute: the golden ratio spreads any addresses.
-            for _ in range(2):
-                self._station.hardware.nap(self._address * 618 % 1000 * _SPREAD_MS // 2000)
+            self._station.hardware.nap(self._address * 618 % 1000 * _SPREAD_MS // 1000)
         sent = 0
         try:
             while self._send_next():

@@ -96,7 +96,7 @@ class Link:
         )
         cost_ms = self._spend(len(frame))
         try:
-            received, unix_s = self._modem.send(PORT, frame, wants_time)
+            outcome = self._modem.send(PORT, frame, wants_time)
         except (at.NotJoined, at.Refused) as unsent:
             self._air.spend(-cost_ms, now_ms)
             if isinstance(unsent, at.Refused):
@@ -108,20 +108,25 @@ class Link:
             return len(frame) > _SHORT
         notes["shrink"] = 0
         note_sent()
-        if wants_time:  # each answer is one of the day's few downlinks
-            notes["time_due_ms"] = now_ms + (24 if unix_s else 4) * _HOUR_MS
-        if unix_s or received:
+        self._take(outcome, wants_time)
+        return True
+
+    def _take(self, outcome: at.Outcome, wanted_time: bool) -> None:
+        notes, now_ms = self._notes, self._clock.uptime_ms()
+        self._air.spend(outcome.extra_uplinks * self._cost_ms(0), now_ms)
+        if wanted_time:  # each answer is one of the day's few downlinks
+            notes["time_due_ms"] = now_ms + (24 if outcome.unix_s else 4) * _HOUR_MS
+        if outcome.unix_s or outcome.downlinks:
             notes["heard_ms"] = now_ms
-        if unix_s:
-            self._clock.set(unix_s * 1000 + 500, "network")
-        if received:
+        if outcome.unix_s:
+            self._clock.set(outcome.unix_s * 1000 + 500, "network")
+        for received in outcome.downlinks:
             try:
                 command = frames.decode_command(received)
             except ValueError:
                 self._desk.reject()
             else:
                 self._desk.handle(command)
-        return True
 
     def _join(self) -> bool:
         notes = self._notes

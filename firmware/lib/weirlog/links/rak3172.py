@@ -3,8 +3,11 @@
 from binascii import hexlify
 
 from weirlog import dates
+from weirlog.compat import const
 from weirlog.links import at_modem as at
 
+_EXTRA_UPLINK_MS = const(8500)
+_MAX_EXTRA_UPLINKS = const(8)
 _BANDS = {"EU868": 4, "US915": 5, "AU915": 6, "AS923": 8}
 
 
@@ -14,12 +17,16 @@ class Modem(at.AtModem):
 
     def _do(self, command: str) -> list[str]:
         lines = self.say(command, at.REPLY_MS, "OK", "AT_")
+        if lines[-1] == "AT_COMMAND_NOT_FOUND":  # waking can garble its first byte
+            lines = self.say(command, at.REPLY_MS, "OK", "AT_")
         if lines[-1] == "AT_NO_NETWORK_JOINED":
             raise at.NotJoined()
         if lines[-1] == "AT_BUSY_ERROR":
             raise at.Refused(at.number_after("".join(lines), "Restricted_Wait_") or 10_000)
+        if lines[-1] == "AT_PARAM_ERROR" and command.startswith("AT+SEND"):
+            raise at.TooLong()
         if lines[-1] != "OK":
-            raise at.TooLong() if command.startswith("AT+SEND") else self.refusal(command)
+            raise self.refusal(command)
         return lines
 
     def _get(self, name: str) -> str:
@@ -57,19 +64,28 @@ class Modem(at.AtModem):
     def data_rate(self) -> int:
         return int(self._get("DR"))
 
-    def send(self, port: int, frame: bytes, wants_time: bool) -> tuple[bytes | None, int | None]:
-        """The downlink that came back, if any, and the network's Unix time if it was given."""
+    def send(self, port: int, frame: bytes, wants_time: bool) -> at.Outcome:
         if wants_time:
-            self._do("AT+TIMEREQ=1")
+            self.say("AT+TIMEREQ=1", at.REPLY_MS, "OK", "AT_")  # which old firmware refuses
         self._do("AT+SEND=%d:%s" % (port, hexlify(frame).decode()))
         lines = self.listen(at.UPLINK_MS, "+EVT:TX_DONE") + self.listen(600)  # events may follow
-        received = unix_s = None
-        for line in lines:
-            if line.startswith("+EVT:RX_") and line.split(":")[-2] == str(port):
-                received = at.downlink(line.split(":")[-1])
-            elif line == "+EVT:TIMEREQ_OK":
-                unix_s = self._time()
-        return received, unix_s
+        outcome = at.Outcome()
+        has_time = "+EVT:TIMEREQ_OK" in lines
+        while True:
+            received = [line.split(":") for line in lines if line.startswith("+EVT:RX_")]
+            outcome.downlinks += [
+                at.downlink(parts[-1]) for parts in received if parts[-2] == str(port)
+            ]
+            if not received or outcome.extra_uplinks == _MAX_EXTRA_UPLINKS:
+                break
+            # If the network has more waiting, the modem sends an empty uplink by itself to get it.
+            try:
+                lines = self.listen(_EXTRA_UPLINK_MS, "+EVT:TX_DONE") + self.listen(600)
+            except OSError:
+                break
+            outcome.extra_uplinks += 1
+        outcome.unix_s = self._time() if has_time else None
+        return outcome
 
     def _time(self) -> int | None:
         """RUI prints UTC as 14h25m30s on 01/29/2025."""

@@ -59,16 +59,16 @@ class Modem(at.AtModem):
         line = self._do("DR")  # +DR: DR0, or +DR: DR0 (ADR DR3)
         return at.number_after(line, "ADR DR" if "ADR DR" in line else " DR")
 
-    def send(self, port: int, frame: bytes, wants_time: bool) -> tuple[bytes | None, int | None]:
-        """The downlink that came back, if any, and the network's Unix time if it was given."""
+    def send(self, port: int, frame: bytes, wants_time: bool) -> at.Outcome:
         self._do("PORT=%d" % port)
         if wants_time:
             self._do("LW=DTR")
-        received = None
+        outcome = at.Outcome()
         for line in self._transmit('AT+MSGHEX="%s"' % hexlify(frame).decode(), at.UPLINK_MS):
             if 'RX: "' in line and at.number_after(line, "PORT: ") == port:
-                received = at.downlink(line.split('"')[1].replace(" ", ""))
-        return received, self._time() if wants_time else None
+                outcome.downlinks.append(at.downlink(line.split('"')[1].replace(" ", "")))
+        outcome.unix_s = self._time() if wants_time else None
+        return outcome
 
     def _time(self) -> int | None:
         """The date as text, GPS seconds, and the seconds since the network last set it."""

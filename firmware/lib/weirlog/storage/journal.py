@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from weirlog.storage.state import State
 
 FOLDER = "/data/journal"
-RESERVE_BLOCKS = const(32)  # kept free, to stage an update of every file
-_WORKING_BLOCKS = const(6)
+RESERVE_BLOCKS = const(18)  # kept free, to stage an update of every file
+_WORKING_BLOCKS = const(5)
 _LONG_RECORDS = const(8000)
 
 

@@ -30,6 +30,7 @@ class Board:
         self.reset_cause = "power"
         self.rtc_memory = b""
         self.rtc_error_us = 0
+        self.peripheral_hz = 48_000_000
         self.boot_us = world.now_us
         self._powered_us = NEVER
         self._warm_up_us: int = 1000 * settings.get("power", {}).get("warm_up_ms", 0)
@@ -92,6 +93,7 @@ class Board:
     def boot(self, cause: str) -> None:
         world = self.world
         self.reset_cause, self.boot_us = cause, world.now_us
+        self.peripheral_hz = 48_000_000
         if cause == "power" or not world.is_esp32:
             self.rtc_memory = b""
             self.rtc_error_us = (

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 board: "Board"
 world: "World"
+_RP2040_HZ = 125_000_000
 _TICKS = 1 << 30
 _FIRST_TICK_MS = _TICKS - 20_000  # so that every run crosses the wrap-round
 
@@ -169,7 +170,20 @@ class Machine:
         world.stop("software")
 
     def lightsleep(self, ms: int) -> None:
-        world.sleep(ms * 1000)
+        before_us = world.now_us
+        try:
+            world.sleep(ms * 1000)
+        finally:
+            if (
+                not world.is_esp32
+            ):  # its RTC stands still, and its peripheral clock comes back faster
+                board.rtc_error_us -= world.now_us - before_us
+                board.peripheral_hz = _RP2040_HZ
+
+    def freq(self, hz: int = 0, peripheral_hz: int = 48_000_000) -> int:
+        if hz:
+            board.peripheral_hz = peripheral_hz
+        return _RP2040_HZ
 
     def deepsleep(self, ms: int) -> None:
         # An RC oscillator times the sleep, and the board believes it.

@@ -31,6 +31,9 @@ class Flash:
     def cut_after(self, operations: int, tear: bool = True) -> None:
         self.cut_at, self.tear = self.operations + operations, tear
 
+    def unplug(self) -> None:
+        self.port = None
+
     def mount(self) -> None:
         """As the ports' own boot scripts do, but a filesystem that is lost stays an error."""
         self.port = _Port(self)
@@ -41,16 +44,16 @@ class Flash:
 
     def change(self, offset: int, data: bytes, us: int) -> None:
         self.world.advance(0 if self.world.pace else us, blocking=True)
-        self.image.seek(offset)
         self.operations += 1
         if self.cut_at is not None and self.operations > self.cut_at:
             self.cut_at = None
             if self.tear:
                 half = len(data) // 2
-                self.image.write(
-                    bytes(data[:half]) + bytes(byte | 0x55 for byte in data[half : half + 8])
-                )
+                torn = bytes(data[:half]) + bytes(byte | 0x55 for byte in data[half : half + 8])
+                self.image.seek(offset)
+                self.image.write(torn)
             self.world.stop("power", 2_000_000)
+        self.image.seek(offset)
         self.image.write(data)
 
 

@@ -24,7 +24,7 @@ class _Modem:
     def __init__(self, board: "Board") -> None:
         self.world = world = board.world
         self.values: dict[str, str] = {"region": "EU868", "rate": "0"}
-        self.joined = self.hung = self.asleep = self.wants_time = False
+        self.joined = self.hung = self.asleep = self.wants_time = self.is_pending = False
         self.free_us = 0
         self.synced_us: int | None = None
         world.on_fault["modem_hang"] = lambda _: setattr(self, "hung", True)
@@ -98,6 +98,7 @@ class _Modem:
         reply: Any = self.world.ask("uplink", air_us, port, digits, wanted_time) or {}
         if reply.get("time"):
             self.synced_us = self.world.now_us
+        self.is_pending = bool(reply.get("pending"))
         return air_us + _WINDOWS_US, reply.get("downlink"), bool(reply.get("time"))
 
     def date(self) -> "tuple[int, ...]":
@@ -168,8 +169,13 @@ class _Rak3172(_Modem):
             self.say(taken_us, "+EVT:TX_DONE")
             if has_time:
                 self.say(taken_us + 20_000, "+EVT:TIMEREQ_OK")
-            if downlink:
+            while downlink:
                 self.say(taken_us + 50_000, "+EVT:RX_1:-93:6:UNICAST:%s:%s" % (port, downlink))
+                if not self.is_pending:
+                    break
+                more_us, downlink, _ = self.uplink(0, "")  # by itself, to fetch the next one
+                taken_us += more_us
+                self.say(taken_us, "+EVT:TX_DONE")
 
 
 class _WioE5(_Modem):

@@ -27,6 +27,7 @@ class Processor:
         self.world = world = World(scenario)
         self.board = Board(world)
         self.flash = Flash(world, image or open(scenario["flash"], "r+b"), scenario["blocks"])
+        self.board.on_reset.append(self.flash.unplug)
         fakes = fake_machine.modules(self.board)
         fakes.update(fake_network.modules(self.board))
         if "lorawan" in world.settings:

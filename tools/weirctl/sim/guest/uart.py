@@ -31,6 +31,7 @@ class UART:
         timeout: int,
     ) -> None:
         self.format = baudrate, bits, parity, invert
+        self._made_at_hz = self.board.peripheral_hz
         self.byte_us = (2 + bits + (parity is not None)) * 1_000_000 // baudrate
         self._devices = self.board.uart_devices.get((tx.gpio, rx.gpio), ())
         self._received = b""
@@ -49,7 +50,7 @@ class UART:
         world = self.board.world
         world.advance(0)
         self._sent_us = max(self._sent_us, world.now_us) + len(data) * self.byte_us
-        for device in self._devices:
+        for device in self._devices if self._made_at_hz == self.board.peripheral_hz else ():
             device.hear(bytes(data), self._sent_us)
         return len(data)
 

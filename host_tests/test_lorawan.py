@@ -10,6 +10,7 @@ from weirctl.office.intake import Arrival, Intake
 from weirctl.office.store import Store
 from weirctl.sim import canals, networks
 from weirctl.sim.simulation import DAY_S, HOUR_S, SECRETS, START_S, Fault, Scenario
+from weirlog import flags
 from weirlog.links import commands, frames
 
 MODEMS = pytest.mark.parametrize("modem", ["rak3172", "wio_e5"])
@@ -185,3 +186,35 @@ def test_commands_and_bad_downlinks(tmp_path):
     assert ran.records[-1].time_s - START_S == pytest.approx(ran.logged[-1].true_s, abs=5), (
         "the network's time wins"
     )
+
+
+def test_a_report_interval_that_fits_no_record_still_reports(tmp_path):
+    office = Office(tmp_path)
+    office.network.downlinks.append(frames.command(commands.Command(5, 2, DAY_S - 1)))
+    office.run(4 * DAY_S, lorawan={"data_rate": 0})
+    assert [int(at_s // DAY_S) for at_s, _ in office.of_kind("brief")][-3:] == [1, 2, 3]
+
+
+def test_records_sent_without_a_date_are_sent_again_with_one(tmp_path):
+    office = Office(tmp_path)
+    uplink = office.network.uplink
+
+    def deaf_at_first(now_us, *arguments):
+        reply = uplink(now_us, *arguments)
+        return reply if now_us / 1e6 > START_S + HOUR_S else {}
+
+    office.network.uplink = deaf_at_first
+    office.run(DAY_S, clock={"rtc": "none"})
+    assert office.of_kind("records")[0][1]["records"][0].flags & flags.TIME_UNKNOWN
+    assert not any(fields["flags"] & flags.TIME_UNKNOWN for fields in office.records().values())
+
+
+def test_an_alarm_does_not_wait_behind_a_dead_first_link(tmp_path):
+    office = Office(tmp_path)
+    site = canals.example_site(
+        port=1883, lorawan=networks.LORAWAN, logging=SPARSE, alarms={"high_level": "1.5 m"}
+    )
+    depth = [[0, 1.38], [40_000, 1.38], [40_010, 1.6], [DAY_S, 1.6]]
+    faults = [Fault(0, "link_down", DAY_S), Fault(0, "slow_join", DAY_S, 15)]
+    office.network.run(Scenario(site, 43_000, {"depth": depth}, faults))
+    assert min(at_s for at_s, fields in office.of_kind("status") if fields["alarms"]) < 40_510

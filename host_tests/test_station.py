@@ -206,3 +206,10 @@ def test_the_soak_notices_a_loss(amqtt):
     ran.heap_bytes = [1, 1, 1]
     assert soak.judge(ran, records, statuses).failures == []
     assert "records lost: [3]" in soak.judge(ran, records[:3] + records[4:], statuses).failures
+
+
+def test_the_ds3231_is_followed_again_after_a_bus_fault():
+    site = canals.example_site(site={"board": "esp32"})
+    faults = [Fault(1000, "i2c_down", 200)]
+    ran = run(Scenario(site, 4 * HOUR_S, CANAL, faults, options={"sleep_error": 0.02}))
+    assert ran.records[-1].time_s - START_S == pytest.approx(ran.logged[-1].true_s, abs=8)

@@ -1,5 +1,6 @@
 """The journal, the total and the settings, on real littlefs under real MicroPython."""
 
+import errno
 import json
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from weirctl.sim.simulation import HOUR_S, SECRETS, START_S, Scenario, run
 from weirlog import flags, record, varint
 from weirlog.record import Record
 from weirlog.storage import document, segment
+from weirlog.storage.log import Log
 from weirlog.storage.totals import Totaliser
 
 SCRIPTS = Path(__file__).parent / "on_micropython"
@@ -73,6 +75,22 @@ def test_bad_settings_fall_back_to_the_last_good_ones(spoil):
     )
 
 
+def test_a_read_error_is_not_taken_for_an_empty_log(tmp_path, monkeypatch):
+    monkeypatch.setattr("os.ilistdir", lambda _: [], raising=False)
+    log = Log(str(tmp_path), 1)
+    for _ in range(5):
+        log.append(b"entry")
+    errors = [OSError(errno.EIO, "read error")]
+
+    def fail_once(*arguments):
+        if errors:
+            raise errors.pop()
+        return open(*arguments)
+
+    monkeypatch.setattr(document, "open", fail_once, raising=False)
+    assert Log(str(tmp_path), 1).next_seq == 5 and not errors
+
+
 def test_the_total_loses_no_remainder():
     totals = Totaliser()
     totals.configure(60, 3600)
@@ -100,7 +118,8 @@ def test_fifty_years_at_100_m3_s():
         (range(16), (900, 0, 0), 1000),
         ([0, 1, 2, 8, 9, 10, 11, 12, 13, 14, 15], (540, 360, 0), 1000),
         (range(15), (840, 60, 0), 1000),
-        (range(5), (240, 0, 660), 1000),
+        (range(6), (300, 600, 0), 1000),
+        (range(4), (180, 0, 720), 1000),
         ([0, 1, 14, 15], (120, 0, 780), 1000),
         ([], (0, 0, 900), None),
     ],

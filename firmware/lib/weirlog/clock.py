@@ -62,16 +62,16 @@ class Clock:
 
     def follow_chip(self) -> None:
         """Take the date from the DS3231, and let its crystal correct the board's."""
-        if not self._chip or self._chip_is_behind:
+        if not self._chip:
             return
         chip_s = self._chip.read()
-        if chip_s is None:
-            if self.offset_ms is not None:
+        if chip_s is None or self._chip_is_behind:
+            if self._chip.answered and self.offset_ms is not None:
                 self._write_chip(self.uptime_ms() + self.offset_ms)
             return
         if self.offset_ms is None or self.source == "board":
+            self.offset_ms = None  # the board's RTC only stood in, so leaving it is no step
             self._adopt(chip_s * 1000 + 500, "ds3231")
-            self.stepped = False
         error_ms = chip_s * 1000 + 500 - self.uptime_ms() - (self.offset_ms or 0)
         if abs(error_ms) > 1500 + self._slept_ms // 20:
             self._adopt(chip_s * 1000 + 500, "ds3231")
@@ -100,12 +100,15 @@ class Clock:
 
     def _adopt(self, unix_ms: int, source: str) -> None:
         offset_ms = unix_ms - self.uptime_ms()
-        if self.offset_ms is not None and abs(offset_ms - self.offset_ms) >= _STEP_MS:
+        is_step = self.offset_ms is not None and abs(offset_ms - self.offset_ms) >= _STEP_MS
+        if is_step:
             self.stepped = True
+            # Saved, or a restart would take the step for time in which water flowed.
+            self._state.step_ms += offset_ms - (self.offset_ms or 0)
         self.offset_ms, self.source = offset_ms, source
         self._state.known_s = unix_ms // 1000
         self._hardware.set_rtc(unix_ms // 1000)
-        if self._state.rtc_guessed:
+        if is_step or self._state.rtc_guessed:
             self._state.rtc_guessed = False
             self._state.save()
 

@@ -17,5 +17,8 @@ class Sensor(Protocol):
     def stop(self) -> None: ...
 
 class Link(Protocol):
-    def exchange(self, deadline_ms: int) -> bool:
-        """Send what is due and take commands. True if more is waiting; raises on failure."""
+    def exchange(self, deadline_ms: int) -> bool | None:
+        """Send what is due and take commands; raises on failure.
+
+        True if more is waiting, and None if it sent nothing, for want of news or of airtime.
+        """

@@ -2,6 +2,7 @@
 
 from weirlog.compat import TYPE_CHECKING, const
 from weirlog.flags import CLOCK_STEP, MISSING_TIME, RESTART, TIME_UNKNOWN
+from weirlog.links.outbox import Outbox
 from weirlog.storage.journal import Journal
 from weirlog.storage.totals import Totaliser
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 _SAVE_EVERY = const(16)  # records between saves of the cursors, to spare the flash
 _MAX_DATES = const(12)
+_LONG_MS = const(20 * 60_000)  # a shorter interval, cut off by a restart, is bridged instead
 
 
 def coarser(value: int | None, divisor: int) -> int | None:
@@ -19,7 +21,7 @@ def coarser(value: int | None, divisor: int) -> int | None:
 
 
 class Recorder:
-    KEPT = "flags _alarms _latest _before _undated_seq _start_ms"
+    KEPT = "flags _alarms _latest _before _undated_seq _start_ms _added_ms"
 
     def __init__(self, state: "State", clock: "Clock") -> None:
         self._state = state
@@ -32,6 +34,7 @@ class Recorder:
         self._before: list[int | None] | None = None  # time and flow of the record before a restart
         self._undated_seq: int | None = None
         self._start_ms = 0
+        self._added_ms: int | None = None  # None while the sums are half updated, or just logged
 
     def journal(self) -> Journal:
         """Opened on first use: most wakes from deep sleep never touch the flash."""
@@ -48,6 +51,7 @@ class Recorder:
             self._before = [None if last.flags & TIME_UNKNOWN else last.time_s, last.flow_ml_s]
 
     def add(self, now_ms: int, reading: "Reading", alarms: int) -> None:
+        self._added_ms = None
         if reading.flow_ml_s is not None:
             self.totals.add(now_ms, reading.flow_ml_s, reading.uncertainty_permille or 0)
         self.flags |= reading.flags
@@ -57,15 +61,26 @@ class Recorder:
         ):
             if value is not None:
                 self._latest[i] = value
+        self._added_ms = now_ms
+
+    def log_if_long(self) -> None:
+        """Before a stop, keep what a long record interval has measured so far."""
+        if self._added_ms is not None and self.totals.unlogged_ms() > _LONG_MS:
+            try:
+                self.log(self._added_ms)
+            except OSError:
+                pass  # the flash may be the reason for the stop, which must still be reported
 
     def log(self, now_ms: int) -> None:
+        self._added_ms = None
+        state = self._state
         offset_ms = self._clock.offset_ms
         if self._before:
             before_s, flow = self._before
             gap_ms = (
                 -1
                 if before_s is None or offset_ms is None
-                else self._start_ms + offset_ms - before_s * 1000
+                else self._start_ms + offset_ms - before_s * 1000 - state.step_ms
             )
             if gap_ms >= 0:
                 self.totals.add_restart(gap_ms, flow)
@@ -87,11 +102,10 @@ class Recorder:
         self._clock.stepped = False
         if offset_ms is None and self._undated_seq is None:
             self._undated_seq = record.seq
-        state = self._state
         state.total_l = record.total_l
         state.known_s = self._clock.unix_s() or state.known_s
-        if state.streak or record.seq % _SAVE_EVERY == 0:
-            state.streak = 0
+        if state.streak or state.step_ms or record.seq % _SAVE_EVERY == 0:
+            state.streak = state.step_ms = 0
             state.save()
 
     def date_undated(self) -> None:
@@ -103,5 +117,6 @@ class Recorder:
             state.records_sent = min(
                 state.records_sent, max(first, self.journal().log.oldest_seq())
             )
+            Outbox(self.journal(), state).request(first, state.records_offered)
             state.save()
             self._undated_seq = None

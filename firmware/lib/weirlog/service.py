@@ -65,6 +65,8 @@ class Visit:
             node.report()
             if node.alarms.radio_rests:
                 node.state.link_error = "the battery is too low for the radio"
+            elif node.site["links"] and node.reporter.status_is_due and not node.state.link_error:
+                node.state.link_error = "nothing was sent yet: the radio must wait for airtime"
         supervisor.hardware.allow(supervisor.VISIT_MS)  # a link arms the watchdog
         node.clock.refresh_rtc()
         node.state.air_spent = False

@@ -6,6 +6,7 @@ from weirlog import VERSION
 from weirlog.alarms import Alarms
 from weirlog.clock import Clock
 from weirlog.compat import TYPE_CHECKING, const
+from weirlog.flags import ESTIMATED
 from weirlog.links.reporter import Reporter
 from weirlog.recorder import Recorder, coarser
 from weirlog.sensors.meter import Meter, Reading
@@ -94,6 +95,12 @@ class Station:
             else self.next_slot_ms("sample_interval") - self.clock.uptime_ms()
         )
 
+    def _report_falls_on(self, record_ms: int) -> bool:
+        """Reports go with the first record at or after each round time of their interval."""
+        values = self.site["values"]
+        past_s: int = (record_ms + (self.clock.offset_ms or 0)) // 1000 % values["report_interval"]
+        return bool(past_s < values["record_interval"])
+
     def cycle(self) -> None:
         """Take a sample, and log a record if one is due."""
         now_ms = self.clock.uptime_ms()
@@ -109,7 +116,7 @@ class Station:
             )
             slot_ms = min(slot_ms, record_ms)
             record_is_due = slot_ms == record_ms
-            report_is_due = slot_ms >= self.next_slot_ms("report_interval")
+            report_is_due = record_is_due and self._report_falls_on(record_ms)
             if now_ms - slot_ms < _LATE_MS:
                 now_ms = slot_ms
         self._last_ms = now_ms
@@ -118,7 +125,9 @@ class Station:
         if self.alarms.update(self.reading, self.site):
             self.reporter.raise_alarm()
         self.recorder.add(now_ms, self.reading, self.alarms.bits)
-        if record_is_due and not self.alarms.flash_rests:
+        if record_is_due and self.alarms.flash_rests:
+            self.recorder.flags |= ESTIMATED  # the volume is kept, but not when it passed
+        elif record_is_due:
             self.recorder.log(now_ms)
             self.recorder.date_undated()
             if not self._settings_are_proven:
@@ -155,7 +164,10 @@ class Station:
         """Switch off what draws current. True if the battery allows writing to the flash."""
         self.meter.power_off()
         self.clock.refresh_rtc()
-        return not self.alarms.flash_rests
+        if self.alarms.flash_rests:
+            return False
+        self.recorder.log_if_long()
+        return True
 
     def status(self) -> "Fields":
         reading, state, log = self.reading, self.state, self.recorder.journal().log

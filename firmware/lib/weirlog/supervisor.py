@@ -74,10 +74,11 @@ def _recover(description: str, node: "Any") -> None:
     try:
         print("weirlog:", description)
         state = node.state if node else State()
+        may_write = node is None or node.stop()
         state.crashes += 1
         state.streak += 1
         state.error = description
-        if node is None or node.stop():
+        if may_write:
             state.save()
         streak = state.streak
     except Exception:

@@ -57,7 +57,8 @@ def finish() -> None:
     if plan and plan["version"] == 1 and _exists(PACK):
         import deflate
 
-        with open(PACK, "rb") as file, deflate.DeflateIO(file, deflate.ZLIB) as pack:
+        with open(PACK, "rb") as file:
+            pack = deflate.DeflateIO(file, deflate.ZLIB)
             for path, length in plan["write"]:
                 _unpack(pack, path, length)
         for path in plan["remove"]:

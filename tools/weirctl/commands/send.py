@@ -136,6 +136,8 @@ def send(arguments: Namespace) -> None:
             f"Command {command.id} is queued; {name} takes it when it next reports.",
             file=sys.stderr,
         )
+        if command.operation == commands.CLOCK:
+            print("The clock will be slow by however long the command waits.", file=sys.stderr)
         if not wait_s:
             return
         deadline = time.monotonic() + wait_s

@@ -8,7 +8,8 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
+from statistics import median
 from zoneinfo import ZoneInfo
 
 from weirlog import flags
@@ -21,6 +22,7 @@ PERIODS = ("hourly", "daily", "monthly")
 MAX_PERIODS = 200_000
 _DOUBTS = flags.UNTESTED | flags.ROUGH | flags.SENSOR_DOUBT
 _BRIEF_FLAGS = flags.UNTESTED_SHAPE, flags.NOISY, flags.ESTIMATED  # stand-ins for its state bits
+_LONGEST_RECORD_S = 6 * 3600
 _BRIEF_PERMILLE = 200, 400  # a brief has no room for its own figure
 
 
@@ -101,7 +103,14 @@ def _with_briefs(
         one.flags = sum(bit for i, bit in enumerate(_BRIEF_FLAGS) if state >> i & 1)
         one.uncertainty_permille = _BRIEF_PERMILLE[bool(state & 3)]
         if before and (before[0], before[1].seq) == (journal, seq - 1) and flow_ml_s is not None:
-            one.measured_s = max(time_s - before[1].time_s, 0)
+            elapsed_s = max(time_s - before[1].time_s, 0)
+            if not one.flags & flags.ESTIMATED:
+                one.measured_s = elapsed_s
+            elif flow_ml_s:  # it has a gap: count only the time that its volume accounts for
+                volume_l = max(total_l - before[1].total_l, 0)
+                one.estimated_s = min(1000 * volume_l // flow_ml_s, elapsed_s)
+        elif seq == 0 and flow_ml_s:
+            one.estimated_s = min(1000 * total_l // flow_ml_s, _LONGEST_RECORD_S)
         latest = journal, found.setdefault((journal, seq), one)
     return [(journal, found[journal, seq]) for journal, seq in sorted(found)]
 
@@ -123,7 +132,11 @@ def _own_stretch(one: Record, volume_l: int, end_s: int) -> Stretch:
     covered_s = one.measured_s + one.estimated_s
     # After a restart, the missing time is the time before it.
     span_s = max(covered_s if one.flags & flags.RESTART else _span_s(one), 1)
-    shares = covered_s / span_s, one.estimated_s / span_s
+    # A record put off by a flat battery holds the volume of many, but not when it passed.
+    was_put_off = covered_s > _LONGEST_RECORD_S + 60 or (
+        one.flags & flags.ESTIMATED and not one.estimated_s
+    )
+    shares = covered_s / span_s, (covered_s if was_put_off else one.estimated_s) / span_s
     return Stretch(
         end_s - span_s,
         end_s,
@@ -132,6 +145,21 @@ def _own_stretch(one: Record, volume_l: int, end_s: int) -> Stretch:
         *shares,
         bool(one.flags & _DOUBTS),
     )
+
+
+def _usual_interval_s(journal: list[Record]) -> float:
+    dated = (one for one in journal if not one.flags & flags.TIME_UNKNOWN)
+    return median([(b.time_s - a.time_s) / (b.seq - a.seq) for a, b in pairwise(dated)] or [0])
+
+
+def _between(before: Record, after: Record, volume_l: int, expected_s: float) -> Stretch:
+    """Stands for lost or undated records. Time that they cannot have filled stays missing."""
+    end_s = after.time_s - max(_span_s(after), 1)
+    flow_ml_s = max(before.flow_ml_s or 0, after.flow_ml_s or 0)
+    length_s = max(expected_s, 1000 * volume_l / flow_ml_s if flow_ml_s else 0)
+    start_s = min(max(before.time_s, end_s - round(length_s)), end_s - 1)
+    permille = max(one.uncertainty_permille or 0 for one in (before, after)) or _BRIEF_PERMILLE[0]
+    return Stretch(start_s, end_s, volume_l, permille, 1, 1, bool(after.flags & _DOUBTS))
 
 
 def stretches(records: list[tuple[int, Record]]) -> tuple[list[Stretch], int]:
@@ -144,12 +172,13 @@ def stretches(records: list[tuple[int, Record]]) -> tuple[list[Stretch], int]:
         before = Record(seq=-1, time_s=0) if journal[0].seq == 0 else journal[0]
         if before.flags & flags.TIME_UNKNOWN:
             before = Record(seq=before.seq, time_s=0, total_l=before.total_l)
-        undated_s = 0
+        usual_s = _usual_interval_s(journal)
+        undated: list[Record] = []
         for one in journal:
             if one.seq == before.seq:
                 continue
             if one.flags & flags.TIME_UNKNOWN:
-                undated_s += _span_s(one)
+                undated.append(one)
                 continue
             volume_l = max(one.total_l - before.total_l, 0)
             if one.seq == before.seq + 1:
@@ -158,14 +187,14 @@ def stretches(records: list[tuple[int, Record]]) -> tuple[list[Stretch], int]:
                 own_l = min(
                     (one.flow_ml_s or 0) * (one.measured_s + one.estimated_s) // 1000, volume_l
                 )
-                own = _own_stretch(one, own_l, one.time_s)
-                start_s = min(before.time_s or own.start_s - undated_s, own.start_s - 1)
-                permille = max(own.permille, before.uncertainty_permille or 0) or _BRIEF_PERMILLE[0]
+                lost = one.seq - before.seq - len(undated) - bool(_span_s(one))
+                expected_s = lost * max(usual_s, min(one.measured_s, _LONGEST_RECORD_S))
+                expected_s += sum(map(_span_s, undated))
                 found += [
-                    Stretch(start_s, own.start_s, volume_l - own_l, permille, 1, 1, own.is_flagged),
-                    own,
+                    _between(before, one, volume_l - own_l, expected_s),
+                    _own_stretch(one, own_l, one.time_s),
                 ]
-            before, undated_s = one, 0
+            before, undated = one, []
         undated_l += max(journal[-1].total_l - before.total_l, 0)
     return found, undated_l
 

@@ -95,6 +95,11 @@ def notes(site: Site) -> list[str]:
             "With no DS3231, records have no date from a power cut until a link gives the time."
             + drift
         )
+    if "values" in settings and settings["values"]["record_interval"] > settings["bridge_s"]:
+        found.append(
+            "`record` is longer than `bridge`: after a power cut or a reset, "
+            "the time since the last record may be missing."
+        )
     if "mqtt" in settings and "ca" not in settings["mqtt"]:
         found.append("MQTT runs without TLS: anyone on the network can read it and send commands.")
     link = settings.get("lorawan")

@@ -38,6 +38,7 @@ class Link:
         self._desk = station.reporter.desk()
         self._link = link = station.site["lorawan"]
         self._notes = notes
+        self._has_sent = False
         if not notes:
             notes.update(
                 {
@@ -54,10 +55,11 @@ class Link:
             station.hardware, station.clock, link
         )
 
-    def exchange(self, deadline_ms: int) -> bool:
+    def exchange(self, deadline_ms: int) -> bool | None:
         clock, notes = self._clock, self._notes
         if clock.uptime_ms() < notes["blocked_ms"] or not self._choose():
-            return False
+            return None
+        self._has_sent = False
         if not self._station.reporter.status_is_due:
             # Every logger wakes on the same round minute. They must not all speak at once.
             self._station.hardware.nap(os.urandom(1)[0] * 27)
@@ -76,7 +78,7 @@ class Link:
                 self._modem.sleep()
             except OSError:
                 pass
-        return False
+        return False if self._has_sent else None
 
     def _step(self) -> bool:
         """Join, or send one frame. False when nothing more can be afforded."""
@@ -107,6 +109,7 @@ class Link:
             notes["shrink"] = 15  # the most that the network's commands can take
             return len(frame) > _SHORT
         notes["shrink"] = 0
+        self._has_sent = True
         note_sent()
         self._take(outcome, wants_time)
         return True

@@ -47,7 +47,11 @@ class Reporter:
         self.is_due = False
         self._alarm_tries = self._alarm_tries - 1 if is_alarm else 0
         start_ms = clock.uptime_ms()
-        for name in station.site["links"]:
+        names = station.site["links"]
+        if is_alarm:  # a dead link must not use up the time
+            failing = [name for name in names if self._health.get(name, (0,))[0]]
+            names = [name for name in names if name not in failing] + failing
+        for name in names:
             health = self._health.setdefault(name, [0, 0])
             if start_ms < health[1] and not is_alarm:
                 continue
@@ -60,7 +64,7 @@ class Reporter:
                         station, self.notes.setdefault(name, {})
                     )
                 gc.collect()
-                self.is_due = self._links[name].exchange(start_ms + budget_ms)
+                has_more = self._links[name].exchange(start_ms + budget_ms)
             except Exception as error:  # libraries raise all sorts; none may stop the sampling
                 station.state.link_error = ("%s: %s %s" % (name, type(error).__name__, error))[:100]
                 interval_ms = station.site["values"]["report_interval"] * 1000
@@ -70,6 +74,11 @@ class Reporter:
                     start_ms + rest_ms - min(interval_ms, _MAX_BACK_OFF_MS) // 2,
                 ]
             else:
+                if has_more is None:
+                    if self.status_is_due:
+                        continue
+                    return
+                self.is_due = has_more
                 health[:] = [0, 0]
                 station.state.reported_s = clock.unix_s()
                 if name == station.site["links"][0]:

@@ -16,13 +16,17 @@ _STOPPED = const(0x80)
 class DS3231:
     def __init__(self, i2c: "I2C") -> None:
         self._i2c = i2c
+        self.answered = False  # to the latest read
 
     def read(self) -> int | None:
         """Unix time, or None if the chip is absent, has stopped or holds no sound date."""
+        self.answered = False
         try:
-            if self._i2c.readfrom_mem(_ADDRESS, _STATUS, 1)[0] & _STOPPED:
-                return None
+            status = self._i2c.readfrom_mem(_ADDRESS, _STATUS, 1)[0]
             raw = self._i2c.readfrom_mem(_ADDRESS, _TIME, 7)
+            self.answered = True
+            if status & _STOPPED:
+                return None
             # A chip that someone left in 12-hour mode shows an hour of 40 or more, and is refused.
             second, minute, hour, _, day, month, year = ((b >> 4) * 10 + (b & 15) for b in raw)
             unix_s = dates.to_unix(2000 + year, month % 80, day, hour, minute, second)

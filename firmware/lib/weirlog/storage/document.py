@@ -7,10 +7,12 @@ import json
 import os
 from binascii import crc32
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from weirlog.interfaces import Settings
+
+_ENOENT = const(2)
 
 
 def _heading(body: bytes) -> bytes:
@@ -28,14 +30,17 @@ def decode(data: bytes) -> "Settings | None":
 
 
 def read(path: str, offset: int = 0, count: int = 0) -> bytes:
-    """Empty if the file is missing or unreadable."""
-    try:
-        with open(path, "rb") as file:
-            file.seek(offset)
-            data: bytes = file.read(count or os.stat(path)[6])
-            return data
-    except OSError:
-        return b""
+    """Empty if the file is missing. One that stays unreadable reads as a byte of damage."""
+    for _ in range(3):
+        try:
+            with open(path, "rb") as file:
+                file.seek(offset)
+                data: bytes = file.read(count or os.stat(path)[6])
+                return data
+        except OSError as error:
+            if error.args[0] == _ENOENT:
+                return b""
+    return b"" if offset else b"\xff"
 
 
 def write(path: str, data: bytes) -> None:

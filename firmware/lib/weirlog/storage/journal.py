@@ -34,7 +34,7 @@ def decode(payload: bytes, base: Record | None, index: int, dates: list[list[int
 class Journal:
     def __init__(self, state: "State") -> None:
         self._state = state
-        self.log = Log(FOLDER, state.journal_id, state.records_sent)
+        self.log = Log(FOLDER, state.journal_id, max(state.records_sent, state.records_offered))
         state.journal_id = self.log.log_id
 
     def last(self) -> Record | None:

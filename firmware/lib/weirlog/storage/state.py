@@ -23,7 +23,7 @@ class State:
     KEPT = (
         "journal_id records_sent answers_sent dropped total_l dates crashes streak error "
         "rejected lora_counter air_spent rtc_guessed records_offered requests known_s link_error "
-        "reported_s"
+        "reported_s step_ms"
     )
 
     def __init__(self, values: "list[object] | None" = None) -> None:
@@ -45,6 +45,7 @@ class State:
         self.known_s = 0  # the latest Unix time known
         self.link_error = ""  # why the latest report failed, until one succeeds
         self.reported_s: int | None = None
+        self.step_ms = 0  # how far the clock has been set since the last record
         restore(self, values or (document.load(PATH) or {}).get("state", []))
 
     def save(self) -> bool:

@@ -81,10 +81,13 @@ class Totaliser:
         else:
             self._missing_ms += gap_ms
 
+    def unlogged_ms(self) -> int:
+        return self._measured_ms + self._estimated_ms
+
     def close(self, now_ms: int) -> Record:
         """End the interval. The caller fills in the record's time and readings."""
         span_ms = now_ms - self._until_ms
-        if self._has_flow and now_ms - self._last_ms <= min(self.step_ms, self.bridge_ms):
+        if self._has_flow and now_ms - self._last_ms <= self.bridge_ms:
             self._count(span_ms, 2 * (self._last_flow or 0), self._last_permille, True)
         else:
             self._missing_ms += span_ms

@@ -57,7 +57,7 @@ class I2C:
                 world.advance(10**12, blocking=True)
             if "bug" in world.faults:
                 raise RuntimeError("a simulated bug")
-        if address not in self._devices:
+        if address not in self._devices or "i2c_down" in world.faults:
             raise OSError(19)
         return self._devices[address]
 

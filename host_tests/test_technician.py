@@ -292,7 +292,7 @@ def test_a_pulled_cable_and_a_full_flash_lose_nothing(weirctl, site_file, monkey
 def test_plain_mpremote_installs_the_built_folder(weirctl, site_file):
     weirctl("build", "--bytecode")
     with board(site_file, is_blank=True) as port:
-        mpremote(port, "mip", "install", "--target", "/", "build/package.json", "+", "rtc", "--set")
+        mpremote(port, "mip", "install", "--target", "/", "build/package.json")
         assert "main.py" in mpremote(port, "ls")
         assert status(weirctl, port)["depth_m"] == pytest.approx(1.38, abs=1e-3)
 

@@ -91,10 +91,8 @@ def build(arguments: Namespace) -> None:
     package = {"urls": [[path[1:], path[1:]] for path in files], "version": VERSION}
     image.write_folder(files | {"/package.json": json.dumps(package, indent=1).encode()}, folder)
     print(f"Built {folder}, which holds the site's secrets. Copy it with:")
-    print(
-        f"  mpremote mip install --target / {(folder / 'package.json').as_posix()} + rtc --set + "
-        "soft-reset"
-    )
+    print(f"  mpremote mip install --target / {(folder / 'package.json').as_posix()} + soft-reset")
+    print("Do not add `rtc --set`: it sets local time, and the logger keeps UTC.")
 
 
 def sim(arguments: Namespace) -> None:

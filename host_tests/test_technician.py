@@ -26,6 +26,7 @@ from weirctl.errors import UserError
 from weirctl.office import inbound
 from weirctl.sim import broker, canals, rp2040, virtual_board
 from weirctl.sim.simulation import HOUR_S, SECRETS, Scenario
+from weirctl.site import editing
 
 CANAL = {"depth": 1.38, "angle": 32.0}
 FLOW_M3_S = canals.example_site().reference.rate(1.38, 32).flow_m3_s
@@ -335,8 +336,12 @@ def test_the_cache_takes_only_the_pinned_files(weirctl, tmp_path, monkeypatch):
 
 
 @needs_image
+@pytest.mark.timeout(1200)
 def test_flash_and_status_on_the_emulated_rp2040(weirctl, site_file):
     site_file.write_text(site_file.read_text().replace("pico_w", "pico"))
+    # The emulator takes half a minute over each second of waiting.
+    editing.set_values(site_file, "logging", burst="0 s")
+    editing.set_values(site_file, "power", warm_up="0 s")
     with rp2040.running(None, sites.load(site_file, for_board=True).settings, CANAL) as port:
         flashed = weirctl("flash", "--port", port).out
         assert "armv6m kernels" in flashed and "Self-test passed" in flashed
@@ -344,11 +349,14 @@ def test_flash_and_status_on_the_emulated_rp2040(weirctl, site_file):
 
 
 @needs_image
+@pytest.mark.timeout(2400)
 def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monkeypatch):
     """With the MQTT link's code loaded too, though a plain Pico has no Wi-Fi to run it on."""
     monkeypatch.chdir(tmp_path)
     site = canals.example_site(
-        port=1883, logging={"sample": "30 s", "record": "1 min", "burst": "0 s"}
+        port=1883,
+        logging={"sample": "30 s", "record": "1 min", "burst": "0 s"},
+        power={"warm_up": "0 s"},
     )
     files = image.build(site, SECRETS, "armv6m")
     # All but 96 KiB of the heap is taken before the firmware starts.
@@ -362,7 +370,7 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
         def logged(count):
             rows = []
             while len(rows) < count:
-                threading.Event().wait(15)
+                threading.Event().wait(270)  # each look restarts it, maintenance window and all
                 if weirctl("download", "--port", port, "--out", "journal.csv", ok=False).code == 0:
                     rows = downloaded(weirctl, port)
             return rows

@@ -162,7 +162,7 @@ def parse(path: Path, content: str, for_board: bool = False) -> Site:
     """With `for_board`, everything that a logger needs must be there; else [structure] will do."""
     problems: list[str] = []
     top = Section("", parse_toml(path, content), problems)
-    if top.raw("version", FORMAT_VERSION) != FORMAT_VERSION:
+    if str(top.raw("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
         raise UserError(f"{path} is not a version {FORMAT_VERSION} site file: upgrade weirctl")
     site = top.table("site", for_board)
     name = site.text("name")

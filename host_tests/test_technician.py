@@ -364,7 +364,7 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
         b"import gc, sys\ngc.collect()\n"
         b"sys.modules['ballast'] = bytearray(gc.mem_free() - 96 * 1024)\n"
     )
-    files["/lib/socket.py"] = b""
+    files["/lib/socket.py"] = files["/lib/usocket.py"] = b""
     with rp2040.running(files, site.settings, CANAL, speed=50) as port:
 
         def logged(count):

@@ -1,5 +1,6 @@
 """Keeps the logger running: the watchdog, the crash record and the restart with back-off."""
 
+import gc
 import io
 import sys
 import time
@@ -16,6 +17,7 @@ WINDOW_MS = const(5000)
 VISIT_MS = const(30 * 60_000)  # a board left at its prompt restarts after this
 _FIRST_BACK_OFF_S = const(5)
 _LAST_BACK_OFF_S = const(3600)
+_LOADING_GARBAGE_BYTES = const(6000)
 _DISTRUST_AFTER = const(2)  # crashes in a row, before the last good settings are tried
 
 hardware = wiring.Hardware()
@@ -31,6 +33,16 @@ def maintenance_window() -> None:
 
 def build() -> "Any":
     """The station or the gateway that the settings describe."""
+    # Collect often while the modules load. Left to lie among their garbage, they would leave no
+    # long free run for the next one, or for TLS.
+    gc.threshold(_LOADING_GARBAGE_BYTES)
+    try:
+        return _build()
+    finally:
+        gc.threshold(-1)
+
+
+def _build() -> "Any":
     memory = document.decode(hardware.take_memory())
     state = State(memory["state"] if memory else None)
     # By turns, in case it is the older settings that no longer work.

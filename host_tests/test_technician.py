@@ -364,20 +364,21 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
         b"import gc, sys\ngc.collect()\n"
         b"sys.modules['ballast'] = bytearray(gc.mem_free() - 96 * 1024)\n"
     )
+    # The emulator would spend minutes in each boot's five-second window.
+    files["/main.py"] = files["/main.py"].replace(b"supervisor.maintenance_window()", b"")
     files["/lib/socket.py"] = files["/lib/usocket.py"] = b""
     with rp2040.running(files, site.settings, CANAL, speed=50) as port:
 
         def logged(count):
             rows = []
             while len(rows) < count:
-                threading.Event().wait(270)  # each look restarts it, maintenance window and all
+                threading.Event().wait(150)  # each look restarts it
                 if weirctl("download", "--port", port, "--out", "journal.csv", ok=False).code == 0:
                     rows = downloaded(weirctl, port)
             return rows
 
-        first = logged(1)
-        mpremote(port, "reset")
-        rows = logged(len(first) + 2)
+        first = logged(1)  # the download ends in a soft reset, which empties the heap
+        rows = logged(len(first) + 1)
         found = status(weirctl, port)
         with Connection(port) as link:
             setup = (

@@ -1,6 +1,5 @@
 """Keeps the logger running: the watchdog, the crash record and the restart with back-off."""
 
-import gc
 import io
 import sys
 import time
@@ -17,7 +16,6 @@ WINDOW_MS = const(5000)
 VISIT_MS = const(30 * 60_000)  # a board left at its prompt restarts after this
 _FIRST_BACK_OFF_S = const(5)
 _LAST_BACK_OFF_S = const(3600)
-_LOADING_GARBAGE_BYTES = const(6000)
 _DISTRUST_AFTER = const(2)  # crashes in a row, before the last good settings are tried
 
 hardware = wiring.Hardware()
@@ -33,13 +31,7 @@ def maintenance_window() -> None:
 
 def build() -> "Any":
     """The station or the gateway that the settings describe."""
-    # Collect often while the modules load. Left to lie among their garbage, they would leave no
-    # long free run for the next one, or for TLS.
-    gc.threshold(_LOADING_GARBAGE_BYTES)
-    try:
-        return _build()
-    finally:
-        gc.threshold(-1)
+    return wiring.compactly(_build)
 
 
 def _build() -> "Any":

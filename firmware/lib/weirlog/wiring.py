@@ -23,16 +23,27 @@ IS_ESP32 = hasattr(machine, "DEEPSLEEP_RESET")
 _WATCHDOG_MS = 30_000 if IS_ESP32 else 8300
 _SLICE_MS = _WATCHDOG_MS - 1300
 MAX_AWAKE_MS = const(180_000)
+_LOADING_GARBAGE_BYTES = const(4000)
 _RP2040_WATCHDOG_CLEAR = 0x4005_B000  # CTRL, through its alias that clears bits
 _RP2040_WATCHDOG_ENABLE = 1 << 30
+
+
+def compactly(make: "Callable[[], Any]") -> "Any":
+    """For what stays on the heap: made among its own garbage, it would leave no long run free."""
+    before = gc.threshold()
+    gc.collect()
+    gc.threshold(_LOADING_GARBAGE_BYTES)
+    try:
+        return make()
+    finally:
+        gc.threshold(before)
 
 
 def load(package: str, name: str) -> "Any":
     """Import on demand, so that only what a site uses takes up heap."""
     name = "weirlog.%s.%s" % (package, name)
     if name not in sys.modules:
-        gc.collect()  # or the module would lie scattered among garbage
-        __import__(name)
+        compactly(lambda: __import__(name))
     return sys.modules[name]
 
 

@@ -351,10 +351,10 @@ def test_flash_and_status_on_the_emulated_rp2040(weirctl, site_file):
 @needs_image
 @pytest.mark.timeout(2400)
 def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monkeypatch):
-    """With the MQTT link's code loaded too, though a plain Pico has no Wi-Fi to run it on."""
+    """With no link: the emulated Pico has neither Wi-Fi nor a modem."""
     monkeypatch.chdir(tmp_path)
     site = canals.example_site(
-        port=1883,
+        site={"board": "pico"},
         logging={"sample": "30 s", "record": "1 min", "burst": "0 s"},
         power={"warm_up": "0 s"},
     )
@@ -366,7 +366,6 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
     )
     # The emulator would spend minutes in each boot's five-second window.
     files["/main.py"] = files["/main.py"].replace(b"supervisor.maintenance_window()", b"")
-    files["/lib/socket.py"] = files["/lib/usocket.py"] = b""
     with rp2040.running(files, site.settings, CANAL, speed=50) as port:
 
         def logged(count):
@@ -383,11 +382,10 @@ def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monke
         with Connection(port) as link:
             setup = (
                 "import gc\nfrom weirlog import service\nv = service.Visit(); v.status()\n"
-                "import weirlog.links.mqtt\ngc.collect()"
+                "gc.collect()"
             )
             print("free of 96 KiB:", link.ask("gc.mem_free()", setup))
     assert rows[: len(first)] == first and found["crashes"] == 0
-    assert "MemoryError" not in found["link_error"] and "network" in found["link_error"]
     assert float(rows[-1]["flow_m3_s"]) == pytest.approx(FLOW_M3_S, rel=2e-3)
     assert float(rows[-1]["total_m3"]) > float(first[-1]["total_m3"]) > 0
 

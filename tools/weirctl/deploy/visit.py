@@ -33,7 +33,7 @@ class Visit:
             raise UserError(
                 f"this board is {name}, but {site.path} is {site.name}: give {name}'s site file"
             )
-        board.run("from weirlog import service\n_v = service.Visit()")
+        board.run("from weirlog import service\n_v = service.Visit()", timeout_s=120)
 
     def call(self, method: str, *arguments: Any) -> Any:
         return self._board.ask(f"_v.{method}(*{arguments!r})", timeout_s=120)

@@ -70,10 +70,7 @@ def test_a_month_with_30_percent_lost_each_way(tmp_path, modem, data_rate):
     assert [one.seq for one in ran.records[: 30 * 96] if one.seq not in stored] == []
     assert all(fields == ran.records[seq].fields() for seq, fields in stored.items())
     assert office.network.busiest_day_s() <= 30
-    assert (
-        max(office.network.sent_down.values()) <= 13
-        and sum(office.network.sent_down.values()) <= 10 * 33
-    )
+    assert max(office.network.sent_down.values()) <= 10
 
 
 @pytest.mark.parametrize(("region", "least"), [("US915", 50), ("EU868", 11)])

@@ -117,8 +117,10 @@ class Link:
     def _take(self, outcome: at.Outcome, wanted_time: bool) -> None:
         notes, now_ms = self._notes, self._clock.uptime_ms()
         self._air.spend(outcome.extra_uplinks * self._cost_ms(0), now_ms)
-        if wanted_time:  # each answer is one of the day's few downlinks
-            notes["time_due_ms"] = now_ms + (24 if outcome.unix_s else 4) * _HOUR_MS
+        if wanted_time:
+            # Each answer is one of the day's ten downlinks, of which the office may take eight.
+            retry_h = 4 if self._clock.offset_ms is None else 12
+            notes["time_due_ms"] = now_ms + (24 if outcome.unix_s else retry_h) * _HOUR_MS
         if outcome.unix_s or outcome.downlinks:
             notes["heard_ms"] = now_ms
         if outcome.unix_s:

@@ -23,7 +23,8 @@ IS_ESP32 = hasattr(machine, "DEEPSLEEP_RESET")
 _WATCHDOG_MS = 30_000 if IS_ESP32 else 8300
 _SLICE_MS = _WATCHDOG_MS - 1300
 MAX_AWAKE_MS = const(180_000)
-_LOADING_GARBAGE_BYTES = const(4000)
+# An ESP32 loads everything at every wake and has the larger heap, so it collects less often.
+_LOADING_GARBAGE_BYTES = 16_000 if IS_ESP32 else 4000
 _RP2040_WATCHDOG_CLEAR = 0x4005_B000  # CTRL, through its alias that clears bits
 _RP2040_WATCHDOG_ENABLE = 1 << 30
 

@@ -66,7 +66,11 @@ class Driver:
         seconds, count = divmod(int(reply.decode()), 10)
         ready_ms = clock.uptime_ms() + 1000 * seconds
         # A bare address is the service request, which says that the values are ready early.
-        while clock.uptime_ms() < ready_ms and self._line() != self._address:
+        while clock.uptime_ms() < ready_ms:
+            if not self._uart.any():
+                clock.sleep_ms(_FIRST_CHARACTER_MS)
+            elif self._line() == self._address:
+                break
             if clock.uptime_ms() > deadline_ms:
                 raise OSError("the SDI-12 sensor takes %d s, which is too long" % seconds)
         values: list[tuple[int, int]] = []

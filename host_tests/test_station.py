@@ -194,18 +194,31 @@ def test_alarms_are_reported_at_once_and_have_hysteresis(amqtt):
     assert [r["alarms"] for r in records][2] == ["high_level"]
 
 
-@BOARDS
-def test_short_soak(board):
-    outcome = soak.soak(board, 10)
+@pytest.mark.parametrize(("board", "days", "least"), [("pico_w", 10, 800), ("esp32", 14, 280)])
+def test_short_soak(board, days, least):
+    outcome = soak.soak(board, days)
     assert outcome.failures == []
-    assert int(outcome.figures["records logged"]) > 600
+    assert int(outcome.figures["records logged"]) > least
 
 
-def test_the_soak_notices_a_loss(amqtt):
+def test_the_soak_notices_a_loss_a_leak_and_a_calm(amqtt):
     ran, records, statuses = simulate(amqtt, 2, canal=canals.working_canal())
     ran.heap_bytes = [1, 1, 1]
     assert soak.judge(ran, records, statuses).failures == []
     assert "records lost: [3]" in soak.judge(ran, records[:3] + records[4:], statuses).failures
+    altered = [*records[:3], records[3] | {"time": records[2]["time"]}, *records[4:]]
+    assert soak.judge(ran, altered, statuses).failures == ["records lost: [3]"]
+    # One block leaks at each record, and the board restarts every week.
+    ran.heap_bytes = [130_000 + 96 * 32 * (day % 7) for day in range(56)]
+    assert soak.judge(ran, records, statuses).failures == ["the heap grows"]
+    assert "the storm never caused the long outage" in soak.missed_faults(ran, 365)
+
+
+def test_a_short_outage_does_not_end_the_long_one_around_it(amqtt):
+    faults = [Fault(100, "link_down", HOUR_S), Fault(500, "link_down", 60)]
+    ran, records, _ = simulate(amqtt, 2, faults)
+    assert ran.figures["longest_offline_us"] > HOUR_S * 1e6
+    assert [r["seq"] for r in records] == list(range(8))
 
 
 def test_the_ds3231_is_followed_again_after_a_bus_fault():

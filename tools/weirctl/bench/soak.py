@@ -5,10 +5,13 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from statistics import median
 from typing import Any
 
 from weirlog import flags
+from weirlog.record import Record
 
+from ..office import inbound
 from ..sim import broker, canals
 from ..sim.guest.canal import Canal
 from ..sim.simulation import DAY_S, HOUR_S, Fault, Scenario, Simulation, run
@@ -23,9 +26,26 @@ SITES: dict[str, dict[str, Any]] = {
     "esp32": {
         "level": {"sensor": "sdi12", "scale": "1 kPa", "temperature_value": 2},
         "angle": {"sensor": "adxl355"},
-        "logging": {"sample": "15 min", "report": "1 h"},
+        "logging": {"sample": "20 min", "record": "1 h"},
     },
 }
+
+
+def drifting_canal() -> dict[str, Any]:
+    """The working canal, a little slower, so that its gate moves fall anywhere between samples.
+
+    In step with the samples, a move would be cut the same way every time, and that bias would
+    decide the volume's error.
+    """
+    spec = canals.working_canal()
+    period_s = spec["depth"][-1][0]
+    for name in ("depth", "angle"):
+        spec[name] = [[round(t * (period_s + 740) / period_s), value] for t, value in spec[name]]
+    return spec
+
+
+def _outage_s(days: int) -> float:
+    return min(30, days / 6) * DAY_S
 
 
 def storm(days: int, seed: int) -> list[Fault]:
@@ -33,7 +53,7 @@ def storm(days: int, seed: int) -> list[Fault]:
     rng = random.Random(seed)
     end_s = days * DAY_S - 12 * HOUR_S
     longest_s = days * DAY_S / 12
-    outage_s = min(30 * DAY_S, 2 * longest_s)
+    outage_s = _outage_s(days)
 
     def some(count: int, kind: str, least_s: float, most_s: float, *values: Any) -> list[Fault]:
         found = []
@@ -50,11 +70,11 @@ def storm(days: int, seed: int) -> list[Fault]:
         *some(40, "flash_cut", 1, 1, 1, 2, 3, 7),
         *some(16, "clock_step", 1, 1, 40, -3600, 3 * DAY_S, -2 * DAY_S),
         *some(3, "clock_lost", 1, 1),
-        # The clock's cell and the power fail together, an hour before the link comes back.
-        Fault(0.2 * end_s + outage_s - HOUR_S, "power_cut", 600),
-        Fault(0.2 * end_s + outage_s - HOUR_S + 60, "clock_lost"),
+        # The clock's cell and the power fail together, hours before the link comes back.
+        Fault(0.2 * end_s + outage_s - 3 * HOUR_S, "power_cut", 600),
+        Fault(0.2 * end_s + outage_s - 3 * HOUR_S + 60, "clock_lost"),
         *some(40, "level", 300, DAY_S, "dead", "babbling", "slow", "high"),
-        *some(15, "angle", 300, 6 * HOUR_S, "dead"),
+        *some(15, "angle", 1500, 6 * HOUR_S, "dead"),
         *some(6, "bug", 900, 3 * HOUR_S),
         *some(6, "hang", 900, 1800),
         *some(6, "battery", 3 * HOUR_S, 2 * DAY_S, 11.3, 10.5),
@@ -105,15 +125,22 @@ def _volume_error(
     return logged_m3 / truth_m3 - 1, all_covered_s / ran.scenario.duration_s
 
 
+def _arrived_whole(logged: Record, message: dict[str, Any] | None) -> bool:
+    """A record logged without a clock may since have been given its date, and no other."""
+    if message is None:
+        return False
+    sent, arrived = logged.fields(), inbound.record(message)[1].fields()
+    dated = ("time_s", "flags") if logged.flags & flags.TIME_UNKNOWN else ()
+    return all(arrived[name] == value for name, value in sent.items() if name not in dated)
+
+
 def judge(
     ran: Simulation, records: list[dict[str, Any]], statuses: list[dict[str, Any]]
 ) -> Outcome:
     scenario, counts = ran.scenario, ran.figures
     days = scenario.duration_s / DAY_S
     received = {message["seq"]: message for message in records}
-    lost = [
-        r.seq for r in ran.records if received.get(r.seq, {}).get("total_m3") != r.total_l / 1000
-    ]
+    lost = [r.seq for r in ran.records if not _arrived_whole(r, received.get(r.seq))]
     series = (
         [received[seq]["total_m3"] for seq in sorted(received)],
         [s["total_m3"] for s in statuses],
@@ -122,7 +149,7 @@ def judge(
     error, covered = _volume_error(scenario.site, scenario.canal, ran, received)
     erases = counts["erases"] / len(ran.records)
     heap = ran.heap_bytes[1:]
-    growth = min(heap[len(heap) * 3 // 4 :]) - max(heap[: len(heap) // 4 + 1])
+    early_heap, late_heap = median(heap[: len(heap) // 4 + 1]), median(heap[len(heap) * 3 // 4 :])
     longest_awake_s = counts["longest_awake_us"] / 1e6
     crashes = {
         line for line in ran.printed if line.startswith("weirlog:") and "simulated bug" not in line
@@ -134,7 +161,8 @@ def judge(
         "the volume is over 0.1 % out": abs(error) > 0.001,
         "too little of the time is covered": covered < 0.5,
         "over 1.2 erases a record": erases > 1.2,
-        "the heap grows": growth > 2048,
+        # By the peak, since a restart undoes a leak before it can move the last quarter.
+        "the heap grows": max(heap) - early_heap > 4096,
         f"awake for over {AWAKE_LIMIT_S} s at a stretch": longest_awake_s > AWAKE_LIMIT_S,
         f"the firmware crashed by itself: {crashes}": crashes,
         "a link ran out of memory": any(
@@ -152,12 +180,14 @@ def judge(
         "records logged without a clock": str(
             sum(bool(r.flags & flags.TIME_UNKNOWN) for r in ran.records)
         ),
+        "longest time off the broker": f"{counts['longest_offline_us'] / 1e6 / DAY_S:.1f} days",
         "restarts": restarts,
         "time measured or bridged": f"{covered:.1%}",
         "volume error over that time": f"{error:+.4%}",
         "flash erases": f"{erases:.2f} a record, at most {counts['most_erases']} of one block",
-        "peak heap in use": (
-            f"{max(heap) / 1024:.0f} KiB of {HEAP_KIB} (least {min(heap) / 1024:.0f})"
+        "peak heap in use": f"{max(heap) / 1024:.0f} KiB of {HEAP_KIB}",
+        "usual heap, first and last quarter": (
+            f"{early_heap / 1024:.1f} and {late_heap / 1024:.1f} KiB"
         ),
         "awake": (
             f"{counts['awake_us'] / 1e6 / days:.0f} s a day, "
@@ -168,17 +198,29 @@ def judge(
     return Outcome(figures, [failure for failure, happened in checks.items() if happened])
 
 
+def missed_faults(ran: Simulation, days: int) -> list[str]:
+    """What the storm promised and the logger never felt: a calm run would prove nothing."""
+    counts, raised = ran.figures, {name for r in ran.records for name in flags.names(r.flags)}
+    felt = {"the long outage": counts["longest_offline_us"] >= _outage_s(days) * 1e6}
+    felt |= {f"a {cause} restart": cause in counts for cause in ("power", "watchdog", "software")}
+    felt |= {
+        name: name in raised
+        for name in ("clock_step", "time_unknown", "level_fault", "angle_fault", "missing_time")
+    }
+    return [f"the storm never caused {what}" for what, happened in felt.items() if not happened]
+
+
 def soak(board: str, days: int, seed: int = 1) -> Outcome:
     with broker.embedded() as port, broker.Subscriber(port) as subscriber:
         power = {"radio_off": "11.5 V", "flash_off": "11 V"}
         site = canals.example_site(port=port, site={"board": board}, power=power, **SITES[board])
         options = {"heap_kib": HEAP_KIB, "sleep_error": 0.01, "seed": seed}
         ran = run(
-            Scenario(
-                site, days * DAY_S + 60, canals.working_canal(), storm(days, seed), options=options
-            )
+            Scenario(site, days * DAY_S + 60, drifting_canal(), storm(days, seed), options=options)
         )
-        return judge(ran, subscriber.received("record"), subscriber.received("status"))
+        outcome = judge(ran, subscriber.received("record"), subscriber.received("status"))
+    outcome.failures += missed_faults(ran, days)
+    return outcome
 
 
 def main(days: int = 365, seed: int = 1) -> int:

@@ -1,5 +1,7 @@
-"""Stands in for `machine`, `esp32` and `time`, with each port's own limits and epoch."""
+"""Stands in for `machine`, `esp32`, `os` and `time`, with each port's own limits and epoch."""
 
+import hashlib
+import os as real_os
 import time as real_time
 
 from . import chips
@@ -238,12 +240,26 @@ class Time:
     localtime = gmtime
 
 
+class Os:
+    """The real one, but a run's random bytes follow from its scenario, so that it repeats."""
+
+    def __init__(self) -> None:
+        self._seed = repr((world.scenario.get("seed"), world.settings["site"])).encode()
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(real_os, name)
+
+    def urandom(self, count: int) -> bytes:
+        self._seed = hashlib.sha256(self._seed + str(world.now_us).encode()).digest()
+        return self._seed[:count]
+
+
 def modules(on: "Board") -> "dict[str, Any]":
     global board, world
     board = UART.board = on
     world = on.world
     machine = Machine()
-    found = {"machine": machine, "time": Time()}
+    found = {"machine": machine, "os": Os(), "time": Time()}
     if world.is_esp32:
         found["esp32"] = machine
     return found

@@ -72,6 +72,8 @@ def _is_up() -> bool:
 class Tcp(io.IOBase):
     """Like a board's socket, `setblocking(True)` erases the timeout and a read may never end."""
 
+    connected_us = 0
+
     def __init__(self) -> None:
         self.real = socket.socket()
         self.real.setblocking(False)
@@ -85,6 +87,8 @@ class Tcp(io.IOBase):
         self._timeout_s = None if blocking else 0
 
     def connect(self, address: "tuple[str, int]") -> None:
+        world.most("longest_offline_us", world.now_us - (Tcp.connected_us or world.start_us))
+        Tcp.connected_us = world.now_us
         try:
             self.real.connect(
                 socket.getaddrinfo("127.0.0.1", world.scenario.get("broker_port", address[1]))[0][

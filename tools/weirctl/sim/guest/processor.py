@@ -82,7 +82,7 @@ class Processor:
         def watched(instance: "Any", record: "Any") -> None:
             append(instance, record)
             heap = None
-            if self._baseline and record.seq % 96 == 5:
+            if self._baseline and record.seq % 24 == 5:
                 gc.collect()
                 heap = gc.mem_alloc() - self._baseline
             self.world.tell("logged", record.fields(), heap)

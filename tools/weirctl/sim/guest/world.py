@@ -30,20 +30,15 @@ class World:
         self.pace: Callable[[int, bool], int] | None = None  # a console's tie to real time
         self.faults: dict[str, Any] = {}  # those that are on now
         self.on_fault: dict[str, Callable[[Any], None]] = {}
-        self._changes: list[tuple[int, bool, str, Any]] = []
-        for at_s, kind, duration_s, value in scenario["faults"]:
-            self._changes.append(
-                (
-                    self.start_us + int(at_s * 1e6),
-                    True,
-                    kind,
-                    value if kind != "power_cut" else duration_s,
-                )
-            )
-            self._changes.append(
-                (self.start_us + int((at_s + duration_s) * 1e6) + 1, False, kind, None)
-            )
-        self._changes.sort(key=lambda change: -change[0])
+        self._begun: list[Any] = []  # the scenario's faults that have not yet ended
+        self._changes: list[tuple[int, bool, Any]] = []
+        for fault in scenario["faults"]:
+            at_s, _, duration_s, _ = fault
+            self._changes.append((self.start_us + int(at_s * 1e6), True, fault))
+            self._changes.append((self.start_us + int((at_s + duration_s) * 1e6) + 1, False, fault))
+        self._changes.sort(key=lambda change: change[0])
+        self._changes.append((NEVER, False, None))
+        self._changes_done = 0  # they stay in the list, or the firmware would inherit their heap
         self._next_us = 0
         self.counts: dict[str, int] = {}
         self.asleep_us = 0
@@ -98,7 +93,7 @@ class World:
 
     def _run_until(self, target_us: int, blocking: bool) -> None:
         while True:
-            change_us = self._changes[-1][0] if self._changes else NEVER
+            change_us = self._changes[self._changes_done][0]
             timer_us = self.timer[0] if self.timer else NEVER
             self._next_us = min(change_us, timer_us, self.end_us)
             first_us = min(
@@ -110,19 +105,24 @@ class World:
             if first_us == self.end_us:
                 self.stop("end")
             elif first_us == change_us:
-                self._change(*self._changes.pop()[1:])
+                self._changes_done += 1
+                self._change(*self._changes[self._changes_done - 1][1:])
             elif self.timer and first_us == timer_us:
                 callback, self.timer = self.timer[1], None
                 callback()
             else:
                 self.stop("watchdog")
 
-    def _change(self, starts: bool, kind: str, value: "Any") -> None:
-        if not starts:
-            self.faults.pop(kind, None)
-        elif kind == "power_cut":
-            self.stop("power", int(value * 1e6))
+    def _change(self, starts: bool, fault: "Any") -> None:
+        _, kind, duration_s, value = fault
+        if kind == "power_cut":
+            if starts:
+                self.stop("power", int(duration_s * 1e6))
         elif kind in self.on_fault:
-            self.on_fault[kind](value)
+            if starts:
+                self.on_fault[kind](value)
         else:
-            self.faults[kind] = value
+            (self._begun.append if starts else self._begun.remove)(fault)
+            # A short fault inside a long one of its kind must not end the long one.
+            self.faults.clear()
+            self.faults.update({other[1]: other[3] for other in self._begun})

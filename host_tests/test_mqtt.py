@@ -102,7 +102,7 @@ MISBEHAVIOURS = {
 def assert_bounded_and_lossless(bad_site, good_port, tmp_path, **changes):
     """A quarter of an hour against the bad broker, and then the same flash against a good one."""
     flash = tmp_path / "flash.bin"
-    first = run(Scenario(bad_site, 950, flash=flash, options={"impatience": 20}, **changes))
+    first = run(Scenario(bad_site, 950, flash=flash, options={"impatience": 50}, **changes))
     assert [(r.seq, r.measured_s) for r in first.records][1:] == [(n, 300) for n in (1, 2)]
     assert first.figures["longest_awake_us"] < AWAKE_LIMIT_US
     assert "watchdog" not in first.figures and "software" not in first.figures

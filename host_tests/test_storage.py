@@ -22,7 +22,7 @@ SCRIPTS = Path(__file__).parent / "on_micropython"
 
 def on_micropython(script, scenario, folder, *arguments):
     output = desktop.run(
-        SCRIPTS / script, [folder], str(scenario.write(folder)), *arguments, heap_kib=16384
+        SCRIPTS / script, [folder], str(scenario.write(folder)), *arguments, heap_kib=4096
     )
     return [json.loads(line) for line in output.splitlines() if line[0] in "[{"]
 

@@ -13,13 +13,16 @@ with open(sys.argv[1]) as file:
     scenario = json.load(file)
 with open(scenario["flash"], "rb") as file:
     image = io.BytesIO(file.read())
+saved, wounded = (bytearray(4096 * scenario["blocks"]) for _ in range(2))
 processor = Processor(sys.argv[1], image)
 world, flash = processor.world, processor.flash
 
-from weirlog import supervisor, update  # noqa: E402
+from weirlog import supervisor, update, wiring  # noqa: E402
 from weirlog.links import commands  # noqa: E402
 from weirlog.storage import document, settings  # noqa: E402
 
+# This heap holds whole flash images, and sweeping it all through each boot would take minutes.
+wiring.compactly = lambda make: make()
 logged = {}  # what the firmware has finished logging, by seq
 
 
@@ -114,7 +117,8 @@ def attempt(action, cut_at, tear):
 def campaign(name, action, may_drop=0):
     global oldest_allowed
     image.seek(0)
-    saved, saved_us, before = image.read(), world.now_us, dict(logged)
+    image.readinto(saved)
+    saved_us, before = world.now_us, dict(logged)
     cuts = 0
 
     def rewind():
@@ -133,7 +137,8 @@ def campaign(name, action, may_drop=0):
                 break
             cuts += 1
             image.seek(0)
-            wounded, wounded_us, known = image.read(), world.now_us, dict(logged)
+            image.readinto(wounded)
+            wounded_us, known = world.now_us, dict(logged)
             # The recovery uncut, then cut at five of its operations, different ones each time.
             for second in (10_000, 0, 1, 2 + first % 2, 4 + first % 3, 7 + first * 5 % 27):
                 image.seek(0)

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from weirlog import flags
-from weirlog.links import frames, messages
+from weirlog.links import frames, messages, uplinks
 from weirlog.links.forwarding import to_messages
 from weirlog.record import Record
 
@@ -65,7 +65,7 @@ def _integers(body: dict[str, Any], *keys: str) -> dict[str, Any]:
         else:
             name, scale = _BY_KEY.get(key, (key, 1))
             fields[name] = _whole(body[key], scale)
-    return frames.check(fields)
+    return uplinks.check(fields)
 
 
 def record(body: dict[str, Any]) -> tuple[int, Record]:
@@ -142,7 +142,7 @@ def _read(topic: str, payload: bytes, now_s: int) -> Message | None:
     if not NAME.fullmatch(site):
         raise ValueError("the site's name is not letters, digits, - and _")
     message = Message(site, topic, unix_s(heard) if heard else now_s)
-    frames.check({"time_s": message.heard_s})
+    uplinks.check({"time_s": message.heard_s})
     for kind, part in parts:
         _add(message, kind, part)
     return message

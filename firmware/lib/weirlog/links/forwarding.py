@@ -3,12 +3,12 @@
 import json
 
 from weirlog import flags
-from weirlog.links import frames, messages
+from weirlog.links import frames, messages, uplinks
 
 
 def to_messages(site: str, frame: bytes, link: str) -> list[tuple[str, bytes]]:
     """Each message's last topic level and payload. Raises ValueError for a bad frame."""
-    kind, fields = frames.decode(frame)
+    kind, fields = uplinks.decode(frame)
     if kind == "records":
         return [
             ("record", messages.record(site, fields["journal"], one)) for one in fields["records"]

@@ -9,7 +9,7 @@ from binascii import hexlify, unhexlify
 from weirlog import VERSION, varint
 from weirlog.clock import Clock
 from weirlog.compat import TYPE_CHECKING, const
-from weirlog.links import envelope, frames, messages
+from weirlog.links import envelope, frames, messages, uplinks
 from weirlog.links.broker import Broker
 from weirlog.links.forwarding import to_messages
 from weirlog.links.radio import Radio
@@ -78,7 +78,7 @@ class Gateway:
             name = self._names[address]
             key = unhexlify(self._keys[name])
             frame = envelope.unseal(key, packet)
-            kind, fields = frames.decode(frame)
+            kind, fields = uplinks.decode(frame)
         except (KeyError, ValueError):
             self.state.rejected += 1
             return

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _ENOENT = const(2)
 
 
-def _heading(body: bytes) -> bytes:
+def _heading(body: "bytes | memoryview") -> bytes:
     return ("1 %08x\n" % crc32(body)).encode()
 
 
@@ -24,9 +24,12 @@ def encode(content: "Settings") -> bytes:
     return _heading(body) + body
 
 
+def is_sound(data: bytes) -> bool:
+    return data[:11] == _heading(memoryview(data)[11:])
+
+
 def decode(data: bytes) -> "Settings | None":
-    body = data[11:]
-    return json.loads(body) if data[:11] == _heading(body) else None
+    return json.loads(data[11:]) if is_sound(data) else None
 
 
 def read(path: str, offset: int = 0, count: int = 0) -> bytes:

@@ -1,5 +1,7 @@
 """The site's settings as weirctl wrote them, with the changes that commands have made since."""
 
+from binascii import crc32
+
 from weirlog.compat import TYPE_CHECKING
 from weirlog.storage import document
 
@@ -29,8 +31,10 @@ def load(distrust: bool = False) -> "tuple[Settings, bool]":
 
 def mark_good() -> None:
     """Call once the settings have logged a record."""
+    # One file at a time, and never parsed: by now the links have taken their share of the heap.
+    good_crc = crc32(document.read(GOOD_PATH))
     newest = document.read(PATH)
-    if newest != document.read(GOOD_PATH) and document.decode(newest):
+    if crc32(newest) != good_crc and document.is_sound(newest):
         document.write(GOOD_PATH, newest)
 
 

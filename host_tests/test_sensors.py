@@ -101,6 +101,37 @@ def test_a_late_modbus_reply_is_never_taken_for_another_register():
         assert record.depth_dmm is None or record.depth_dmm == pytest.approx(13_800, abs=50)
 
 
+def test_a_lost_modbus_frame_keeps_the_waters_last_temperature():
+    faults = [Fault(at_s + 1.9, "level", 0.3, "dead") for at_s in range(360, 660, 60)]
+    for record in records(faults, level=LEVELS["keller"]):
+        assert record.depth_dmm == pytest.approx(13_800, abs=2)
+
+
+@pytest.mark.parametrize(("kind", "depth_m"), [("int16", 32.767), ("uint32", 4)])
+def test_a_fault_code_or_a_reading_far_over_the_range_adds_no_volume(kind, depth_m):
+    level = {"sensor": "modbus", "register": 1, "type": kind, "scale": "1 mm"}
+    level |= {"range": "2.5 m"} if kind == "uint32" else {}
+    depth = [[0, 1.38], [330, 1.38], [331, depth_m], [640, depth_m], [641, 1.38], [9999, 1.38]]
+    before, during, *_ = records(canal=CANAL | {"depth": depth}, level=level)
+    assert before.depth_dmm == 13_800
+    assert (during.flow_ml_s, during.total_l) == (None, before.total_l)
+
+
+def test_a_slow_tailwater_sensor_leaves_the_level_its_turn_on_their_bus():
+    level, tail = ({"sensor": "sdi12", "address": a, "scale": "1 m"} for a in "01")
+    faults = [Fault(250, "tailwater", 400, "slow")]
+    _, during, _, after = records(faults, CANAL | {"tail": 0.2}, level=level, tailwater=tail)
+    assert named(during) == {"tailwater_fault"} and during.measured_s == 300
+    assert (after.depth_dmm, after.tail_dmm) == pytest.approx((13_800, 2000), abs=2)
+
+
+def test_an_absolute_loop_whose_range_starts_above_zero():
+    level = {"sensor": "ads1115", "absolute": True, "range_start": "80 kPa", "range": "130 kPa"}
+    barometer = {"sensor": "ads1115", "range_start": "60 kPa", "range": "110 kPa"}
+    last = records(canal=CANAL | {"water_c": 15}, level=level, barometer=barometer)[-1]
+    assert (last.depth_dmm, last.flags) == (pytest.approx(13_800, abs=5), 0)
+
+
 def test_an_absolute_transducer_with_a_barometer_and_a_tailwater_sensor():
     sections = {
         "level": {"sensor": "keller", "absolute": True},

@@ -23,6 +23,7 @@ _MOVING_UDEG = const(300_000)
 # Water's shortfall from 1000 kg/m³ in millionths, every 5 °C from 0 °C.
 _LIGHTNESS_PPM = (160, 33, 298, 897, 1793, 2952, 4351, 5967, 7784, 9787)
 _USUAL_WATER_MC = const(15_000)
+_WATER_HOLDS_S = const(6 * 3600)
 
 
 def water_depth_um(pressure_um: int, temperature_mc: int | None) -> int:
@@ -49,7 +50,7 @@ class Reading:
 
 
 class Meter:
-    KEPT = "_unchanged _last_angle_udeg"
+    KEPT = "_unchanged _last_angle_udeg _water"
 
     def __init__(self, hardware: "Hardware", site: "Settings", clock: "Clock") -> None:
         self._hardware = hardware
@@ -59,6 +60,7 @@ class Meter:
         self._sensors = hardware.sensors(site["channels"], clock)
         self._unchanged: dict[str, list[int]] = {}  # a value, and the uptime in s since it has held
         self._last_angle_udeg: int | None = None
+        self._water: dict[str, list[int]] = {}  # the latest temperature, and its uptime in s
 
     def configure(self) -> None:
         site = self._site
@@ -131,6 +133,7 @@ class Meter:
         start_ms = clock.uptime_ms()
         end_ms = start_ms + self._site["burst_ms"] + _EXTRA_MS
         slow = [role for role in sensors if sensors[role].slow]
+        slow.sort(key=lambda role: role == "tailwater")  # the one that a flow can do without
         for turn in range(_BURST if len(slow) < len(sensors) else 0):
             clock.sleep_ms(
                 max(1, start_ms + turn * self._site["burst_ms"] // _BURST - clock.uptime_ms())
@@ -171,7 +174,10 @@ class Meter:
         elif spread > (_NOISY_UDEG if is_angle else _NOISY_UM):
             reading.flags |= flags.NOISY
         channel = self._site["channels"][role]
-        if value > channel.get("high", value):
+        high = channel.get("high", value)
+        if value > high + (high - channel.get("low", 0)) // 4 and "high" in channel:
+            return self._impossible(role, reading)  # a fault code, or the wrong scale
+        if value > high:
             reading.flags |= flags.OUT_OF_RANGE
         now_s = self._clock.uptime_ms() // 1000
         held = self._unchanged.get(role)
@@ -194,14 +200,23 @@ class Meter:
                 return self._impossible("barometer", reading)
             value -= air_um
         # No water gives no pressure: well below that, the sensor is wrong and the canal is not dry.
-        if not channel.get("low", 0) - 500_000 < value < 60_000_000:
+        low_um = 0 if channel["absolute"] else channel.get("low", 0)
+        if not low_um - 500_000 < value < 60_000_000:
             return self._impossible(role, reading)
         if channel["pressure"]:
-            value = water_depth_um(value, self._sensors[role].temperature_mc)
+            value = water_depth_um(value, self._temperature_mc(role))
         offset_um: int = (
             self._site["values"]["level_offset"] if role == "level" else channel["offset"]
         )
         return value + offset_um
+
+    def _temperature_mc(self, role: str) -> int | None:
+        """One lost frame must not put the usual temperature in place of the water's own."""
+        now_s, fresh_mc = self._clock.uptime_ms() // 1000, self._sensors[role].temperature_mc
+        if fresh_mc is not None:
+            self._water[role] = [fresh_mc, now_s]
+        held = self._water.get(role)
+        return held[0] if held and now_s - held[1] <= _WATER_HOLDS_S else None
 
     def _angle(self, value: int | None, reading: Reading) -> int | None:
         reading.raw_angle_udeg = value

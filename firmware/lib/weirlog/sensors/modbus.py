@@ -29,9 +29,10 @@ def scaled(data: bytes, kind: str, scale_milli: int) -> int:
         product = product << exponent - 150 if exponent > 150 else product >> 150 - exponent
     else:
         bits = 8 * len(data)
-        if kind[0] == "i":
-            if bits == 32 and raw in (0x7FFFFFFF, 0x80000000):
-                raise OSError("the sensor reports a fault or is out of range")
+        is_signed, half = kind[0] == "i", 1 << bits - 1
+        if raw in ((half - 1, half) if is_signed else (2 * half - 1,)):  # the type's extremes
+            raise OSError("the sensor reports a fault or is out of range")
+        if is_signed:
             raw -= sign << bits
         product = raw * scale_milli
     return (product + 500) // 1000

@@ -1,10 +1,20 @@
 """Runs at every boot: finish an update, let mpremote in, then run the station."""
 
-from weirlog import update
+try:
+    from weirlog import update
 
-update.finish()
+    update.finish()
 
-from weirlog import supervisor  # noqa: E402 - an update may just have replaced it
+    from weirlog import supervisor  # an update may just have replaced it
+except Exception as error:
+    # Nothing of weirlog can be counted on, and at the prompt the board would never try again.
+    import time
+
+    import machine
+
+    print("weirlog cannot start:", repr(error))
+    time.sleep(60)
+    machine.reset()
 
 supervisor.maintenance_window()
 supervisor.run()

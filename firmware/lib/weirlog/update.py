@@ -2,7 +2,7 @@
 
 weirctl copies the changed files into one zlib pack, checks its hash, and writes the plan last.
 Without a plan the old firmware boots untouched. With one, every step can be repeated, so a power
-cut only delays it.
+cut only delays it. A pack that has since been damaged is thrown away.
 """
 
 import json
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 PACK = "/update.pack"
 PLAN = "/update.plan"
+_EIO = 5
 
 
 def _exists(path: str) -> bool:
@@ -47,6 +48,22 @@ def _settle_filesystem() -> None:
         pass
 
 
+def _pack_is_sound() -> bool:
+    """Reading it to its end has zlib check the sum."""
+    import deflate
+
+    with open(PACK, "rb") as file:
+        try:
+            pack = deflate.DeflateIO(file, deflate.ZLIB)
+            while pack.read(1024):
+                pass
+        except (OSError, EOFError) as error:
+            if error.args[:1] == (_EIO,):  # the flash may read next time
+                raise
+            return False
+    return True
+
+
 def finish() -> None:
     _settle_filesystem()
     try:
@@ -54,7 +71,7 @@ def finish() -> None:
             plan = json.load(file)
     except (OSError, ValueError):
         plan = None
-    if plan and plan["version"] == 1 and _exists(PACK):
+    if plan and plan["version"] == 1 and _exists(PACK) and _pack_is_sound():
         import deflate
 
         with open(PACK, "rb") as file:

@@ -39,10 +39,9 @@ for at in range(len(sound)):
     assert all(fields == truth[fields["seq"]] for fields in found), "damage must not look sound"
     most_lost = max(most_lost, len(truth) - len(found))
 
-state = State()
-state.total_l = 777
-state.save()
 document.write(PATH, bytes(len(sound)))
 journal = Journal(State())
+report = {"bytes": len(sound), "most_lost": most_lost, "total_after_wreck_l": journal.floor_l()}
 journal.append(record(71))
-print(json.dumps({"bytes": len(sound), "most_lost": most_lost, "after_wreck": journal.last().seq}))
+report["after_wreck"] = journal.last().seq
+print(json.dumps(report))

@@ -42,7 +42,7 @@ class Clock:
             board_s = int(time.time()) + (946_684_800 if time.gmtime(0)[0] == 2000 else 0)
             if dates.plausible(board_s):
                 self.offset_ms, self.source = board_s * 1000 + 500 - self.uptime_ms(), "board"
-        self.follow_chip()
+        self.follow_chip(is_boot=slept_ms is None)
 
     def uptime_ms(self) -> int:
         """Called far more often than every six days, so the ticks' wrap-round never shows."""
@@ -60,7 +60,7 @@ class Clock:
             time.sleep_ms(min(ms, _FEED_MS))
             ms -= _FEED_MS
 
-    def follow_chip(self) -> None:
+    def follow_chip(self, is_boot: bool = False) -> None:
         """Take the date from the DS3231, and let its crystal correct the board's."""
         if not self._chip:
             return
@@ -70,7 +70,8 @@ class Clock:
                 self._write_chip(self.uptime_ms() + self.offset_ms)
             return
         if self.offset_ms is None or self.source == "board":
-            self.offset_ms = None  # the board's RTC only stood in, so leaving it is no step
+            if is_boot:
+                self.offset_ms = None  # nothing has used the board's RTC, so leaving it is no step
             self._adopt(chip_s * 1000 + 500, "ds3231")
         error_ms = chip_s * 1000 + 500 - self.uptime_ms() - (self.offset_ms or 0)
         if abs(error_ms) > 1500 + self._slept_ms // 20:
@@ -78,6 +79,7 @@ class Clock:
         elif abs(error_ms) > 750:
             # Drift, mostly of the RC oscillator that times a deep sleep: this time did pass.
             self._uptime_ms += error_ms
+            self.refresh_rtc()  # the next boot trusts it if the DS3231 is silent
         self._slept_ms = 0
 
     def set(self, unix_ms: int, source: str) -> None:

@@ -44,11 +44,17 @@ class Recorder:
 
     def resume(self, start_ms: int) -> None:
         """Carry on from the journal, after any restart that lost the running sums."""
-        last = self.journal().last()
-        self.totals.start(max(self._state.total_l, last.total_l if last else 0), start_ms)
+        journal, state = self.journal(), self._state
+        last = journal.last()
+        self.totals.start(max(journal.floor_l(), last.total_l if last else 0), start_ms)
         self._start_ms = start_ms
         if last:
             self._before = [None if last.flags & TIME_UNKNOWN else last.time_s, last.flow_ml_s]
+        elif journal.log.next_seq:  # its newest block is wrecked, and with it the time of the stop
+            self._before = [None, None]
+        if state.spent_step and journal.log.next_seq > state.spent_step[0]:
+            state.step_ms -= state.spent_step[1]
+        state.spent_step = None
 
     def add(self, now_ms: int, reading: "Reading", alarms: int) -> None:
         self._added_ms = None
@@ -96,6 +102,10 @@ class Recorder:
         record.depth_dmm, record.angle_cdeg, record.tail_dmm, record.battery_cv = (
             coarser(value, divisor) for value, divisor in zip(self._latest, (100, 10_000, 100, 10))
         )
+        step_ms = state.step_ms
+        if step_ms:  # or a power cut just after the record would apply the step a second time
+            state.spent_step = [self.journal().log.next_seq, step_ms]
+            state.save()
         self.journal().append(record)
         self.flags = self._alarms = 0
         self._latest = [None] * 4
@@ -104,8 +114,9 @@ class Recorder:
             self._undated_seq = record.seq
         state.total_l = record.total_l
         state.known_s = self._clock.unix_s() or state.known_s
-        if state.streak or state.step_ms or record.seq % _SAVE_EVERY == 0:
+        if state.streak or step_ms or record.seq % _SAVE_EVERY == 0:
             state.streak = state.step_ms = 0
+            state.spent_step = None
             state.save()
 
     def date_undated(self) -> None:

@@ -6,6 +6,7 @@ from weirlog import record, varint
 from weirlog.compat import TYPE_CHECKING, const
 from weirlog.flags import DATED_LATER, TIME_UNKNOWN
 from weirlog.record import Record
+from weirlog.storage import document
 from weirlog.storage.log import Log, is_full
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from weirlog.storage.state import State
 
 FOLDER = "/data/journal"
+TOTAL_PATH = "/data/total"
 RESERVE_BLOCKS = const(18)  # kept free, to stage an update of every file
 _WORKING_BLOCKS = const(5)
 _LONG_RECORDS = const(8000)
@@ -42,6 +44,20 @@ class Journal:
             return found
         return None
 
+    def floor_l(self) -> int:
+        """The latest total, from outside the journal, whose newest block may be wrecked."""
+        kept_l: int = (document.load(TOTAL_PATH) or {}).get("total_l", 0)
+        return max(kept_l, self._state.total_l)
+
+    def _keep_total(self, total_l: int) -> None:
+        # Rewritten in place, and small enough to live in its folder's entry: it takes no block.
+        data = document.encode({"total_l": total_l})
+        try:
+            with open(TOTAL_PATH, "wb") as file:
+                file.write(data)
+        except OSError:
+            pass  # the record is safe, and must not be logged again for the sake of a spare
+
     def read(self, seq: int) -> "Iterator[Record]":
         base = None
         for number, payload, segment in self.log.read(max(seq, 0)):
@@ -65,6 +81,7 @@ class Journal:
                     raise
         else:
             raise OSError(28)
+        self._keep_total(new.total_l)
         if began_segment:
             # One segment out for one in, and only from a long journal: a stray large file takes
             # the room for updates before it takes the records.

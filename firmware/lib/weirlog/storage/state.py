@@ -23,7 +23,7 @@ class State:
     KEPT = (
         "journal_id records_sent answers_sent dropped total_l dates crashes streak error "
         "rejected lora_counter air_spent rtc_guessed records_offered requests known_s link_error "
-        "reported_s step_ms"
+        "reported_s step_ms spent_step link_hangs retrials"
     )
 
     def __init__(self, values: "list[object] | None" = None) -> None:
@@ -46,6 +46,9 @@ class State:
         self.link_error = ""  # why the latest report failed, until one succeeds
         self.reported_s: int | None = None
         self.step_ms = 0  # how far the clock has been set since the last record
+        self.spent_step: list[int] | None = None  # a record's seq, and the step that it took up
+        self.link_hangs = 0  # since the first link last worked
+        self.retrials = 0  # of the newest settings, until they have logged a record
         restore(self, values or (document.load(PATH) or {}).get("state", []))
 
     def save(self) -> bool:

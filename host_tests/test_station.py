@@ -3,6 +3,7 @@
 import calendar
 import time
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
@@ -65,6 +66,9 @@ def test_records_without_a_clock_are_dated_once_it_is_set(amqtt, board):
             START_S + 123 + entry.true_s - 5, abs=2
         )
     assert "dated_later" in final[0]["flags"]
+    start_s = START_S + 123
+    assert soak.arrived_whole(ran.logged[0], final[0], start_s)
+    assert not soak.arrived_whole(ran.logged[0], final[0] | {"time": final[1]["time"]}, start_s)
     assert [r.time_s % 900 for r in ran.records[-3:]] == [0, 0, 0]
     assert_volume_follows_true_time(ran)
 
@@ -128,9 +132,90 @@ def test_a_bug_is_reported_and_restarts_back_off(amqtt, board):
 @BOARDS
 def test_the_watchdog_ends_a_hang_and_spares_slow_dns(amqtt, board):
     faults = [Fault(1010, "hang", 15), Fault(0, "slow_dns", HOUR_S, 14)]
-    ran, records, _ = simulate(amqtt, 1, faults, site={"board": board})
+    ran, records, statuses = simulate(amqtt, 1, faults, site={"board": board})
     assert ran.figures["watchdog"] == 1
     assert {r["seq"] for r in records} == {0, 1, 2, 3}
+    assert statuses[-1]["crashes"] == 1 and "hang" in statuses[-1]["error"]
+
+
+@BOARDS
+def test_a_bus_that_hangs_for_an_hour_does_not_keep_the_board_awake(board):
+    site = canals.example_site(site={"board": board})
+    ran = run(Scenario(site, HOUR_S, CANAL, [Fault(0, "hang", HOUR_S)]))
+    assert ran.figures["watchdog"] <= 10 and ran.figures["awake_us"] < HOUR_S * 1e6 / 8
+
+
+@BOARDS
+def test_a_link_that_hangs_rests_even_in_an_alarm_and_the_logging_goes_on(amqtt, board):
+    faults = [Fault(1000, "slow_dns", 3 * HOUR_S, 600)]
+    ran, records, statuses = simulate(
+        amqtt, 6, faults, site={"board": board}, alarms={"high_level": "1 m"}
+    )
+    assert [r.time_s - START_S for r in ran.records] == list(range(900, 6 * HOUR_S + 1, 900))
+    assert_volume_follows_true_time(ran)
+    assert {r["seq"] for r in records} == set(range(24))
+    assert 3 <= statuses[-1]["crashes"] <= 5 and "mqtt: a hang" in statuses[-1]["error"]
+    assert ran.figures["longest_awake_us"] < 60e6
+
+
+def test_a_power_cut_just_after_a_record_does_not_apply_a_clock_step_twice():
+    site = canals.example_site(logging={"burst": "0 s"})
+    for operations in range(12):
+        faults = [Fault(1000, "clock_step", 0, -1800), Fault(1799, "flash_cut", 0, operations)]
+        ran = run(Scenario(site, 5500, CANAL, faults))
+        assert ran.figures["power"] == 1
+        assert_volume_follows_true_time(ran)
+
+
+def test_an_esp32s_own_clock_is_kept_right_for_a_boot_without_the_ds3231():
+    site = canals.example_site(
+        site={"board": "esp32"}, level={"sensor": "keller"}, logging={"sample": "15 min"}
+    )
+    faults = [Fault(DAY_S + 850, "hang", 55), Fault(DAY_S + 900, "i2c_down", 4000)]
+    ran = run(Scenario(site, DAY_S + 3 * HOUR_S, CANAL, faults, options={"sleep_error": -0.02}))
+    for entry in ran.logged:  # 2 % of the 4,000 s without it; the day's drift would be 1,700 s
+        assert entry.record.time_s - START_S == pytest.approx(entry.true_s, abs=100)
+
+
+def test_an_hours_deep_sleep_ends_on_the_round_time():
+    site = canals.example_site(site={"board": "esp32"}, logging={"sample": "1 h", "record": "1 h"})
+    ran = run(Scenario(site, 3 * HOUR_S + 60, CANAL, options={"sleep_error": 0.03}))
+    assert [r.time_s - START_S for r in ran.records] == [3600, 7200, 10_800]
+
+
+def test_a_flat_battery_writes_nothing_to_the_flash(tmp_path):
+    site = canals.example_site(port=1, power={"radio_off": "11.5 V", "flash_off": "11 V"})
+    flash = tmp_path / "flash.bin"
+    run(Scenario(site, 1000, CANAL, flash=flash))
+    before = flash.read_bytes()
+    flat = CANAL | {"battery_v": 10.5}
+    ran = run(Scenario(site, 2 * HOUR_S, flat, flash=flash, start_s=START_S + 1100))
+    assert flash.read_bytes() == before and "joins" not in ran.figures
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "quantity", "calm", "alarming"),
+    [
+        ("low_level", "1.2 m", "depth", 1.38, 1.1),
+        ("high_flow", "7 m3/s", "depth", 1.38, 1.6),
+        ("low_battery", "12 V", "battery_v", 12.6, 11.8),
+    ],
+)
+def test_each_alarm_comes_on_and_clears(amqtt, name, limit, quantity, calm, alarming):
+    points = [[0, calm], [1000, calm], [1001, alarming], [2000, alarming], [2001, calm]]
+    canal = CANAL | {quantity: [*points, [DAY_S, calm]]}
+    *_, statuses = simulate(
+        amqtt, 0.7, canal=canal, alarms={name: limit}, logging={"report": "1 h"}
+    )
+    told = [(unix(s["time"]) - START_S, s["alarms"]) for s in statuses if s["next_seq"]]
+    assert told[0] == (pytest.approx(1030, abs=10), [name])
+    assert told[-1] == (pytest.approx(2050, abs=10), [])
+
+
+def test_the_docs_explain_every_flag_at_its_bit():
+    page = (Path(__file__).parent.parent / "docs" / "flags.md").read_text("utf-8")
+    for bit, name in enumerate(flags.FLAG_NAMES.split()):
+        assert f"| {bit} | `{name}` |" in page
 
 
 def test_a_low_battery_rests_the_radio_and_then_the_flash(amqtt):

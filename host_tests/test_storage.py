@@ -2,6 +2,7 @@
 
 import errno
 import json
+import zlib
 from pathlib import Path
 
 import pytest
@@ -9,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from weirctl.deploy import image, install
-from weirctl.sim import canals, desktop, networks
-from weirctl.sim.simulation import HOUR_S, SECRETS, START_S, Scenario, run
+from weirctl.sim import broker, canals, desktop, networks
+from weirctl.sim.simulation import HOUR_S, SECRETS, START_S, Fault, Scenario, run
 from weirlog import flags, record, varint
 from weirlog.record import Record
 from weirlog.storage import document, segment
@@ -35,7 +36,8 @@ def test_power_cuts_at_every_flash_operation(board, least, tmp_path):
         logging={"sample": "1 min", "record": "1 min", "burst": "0 s"},
         power={"sleep": "light"},
     )
-    scenario = Scenario(site, 10**7, {"wave_m": 0.001}, options={"blocks": 110})
+    options = {"blocks": 110, "true_flow_l_s": 1000 * site.reference.rate(1, 30).flow_m3_s}
+    scenario = Scenario(site, 10**7, {"wave_m": 0.001}, options=options)
     results = on_micropython("power_cuts.py", scenario, tmp_path)
     print(results)
     assert len(results) >= 5 and all(operations > 0 for _, operations, _ in results)
@@ -60,6 +62,7 @@ def test_a_damaged_record_costs_only_itself(tmp_path):
     assert report["bytes"] > 700
     assert report["most_lost"] == 1
     assert report["after_wreck"] > 71, "numbers are never used twice"
+    assert report["total_after_wreck_l"] == 4500 * 70, "the total outlives its block"
 
 
 @pytest.mark.parametrize("spoil", ["checksum", "content"])
@@ -70,9 +73,64 @@ def test_bad_settings_fall_back_to_the_last_good_ones(spoil):
     bad = good[:-9] + b"0" + good[-8:] if spoil == "checksum" else document.encode(impossible)
     ran = run(Scenario(site, HOUR_S, extra_files={"/settings": bad, "/data/settings.good": good}))
     assert [r.time_s - START_S for r in ran.records] == [900, 1800, 2700]
+    assert ran.figures.get("software", 0) <= 8, "each try of the newest waits twice as long"
     assert ran.records[-1].flow_ml_s == pytest.approx(
         1e6 * site.reference.rate(1, 30).flow_m3_s, rel=2e-3
     )
+
+
+def test_a_record_proves_the_settings_and_a_status_tells_of_the_fallback(amqtt, tmp_path):
+    site, flash = canals.example_site(port=amqtt), tmp_path / "flash.bin"
+    run(Scenario(site, 1000, flash=flash))
+    good = document.encode(site.settings)
+    assert flash.read_bytes().count(good) >= 2
+    # Only the first copy, which is the one that was flashed.
+    written = Scenario(site, 0, flash=tmp_path / "new.bin")
+    written.write(tmp_path)
+    at = written.flash.read_bytes().index(good) + 20
+    flash.write_bytes(flash.read_bytes()[:at] + b"?" + flash.read_bytes()[at + 1 :])
+    with broker.Subscriber(amqtt) as subscriber:
+        ran = run(Scenario(site, HOUR_S, flash=flash, start_s=START_S + 1100))
+        statuses = subscriber.received("status")
+    assert {s["fallback"] for s in statuses[1:]} == {1} and statuses[0]["fallback"] == 0
+    assert all(r.flags & flags.SETTINGS_CHANGED for r in ran.records)
+    assert "software" not in ran.figures, "damaged settings are not worth another try"
+
+
+@pytest.mark.parametrize("board", ["pico_w", "esp32"])
+def test_new_settings_get_another_try_after_crashes_that_were_not_theirs(board):
+    old, new = (
+        canals.example_site(site={"board": board}, level={"offset": offset})
+        for offset in ("0 m", "0.1 m")
+    )
+    kept = {"/data/settings.good": document.encode(old.settings)}
+    ran = run(Scenario(new, HOUR_S + 60, faults=[Fault(100, "bug", 35)], extra_files=kept))
+    assert [r.depth_dmm for r in ran.records] == pytest.approx([9000] + [10_000] * 3, abs=3)
+    assert [bool(r.flags & flags.SETTINGS_CHANGED) for r in ran.records] == [True] + [False] * 3
+
+
+def test_a_damaged_update_is_dropped_and_the_old_firmware_logs():
+    plan = {"version": 1, "write": [["/settings", 5000]], "remove": []}
+    pack = bytearray(zlib.compress(b"x" * 5000, 0))
+    pack[100] ^= 1
+    staged = {"/update.plan": json.dumps(plan).encode(), "/update.pack": bytes(pack)}
+    assert len(run(Scenario(canals.example_site(), 1000, extra_files=staged)).records) == 1
+
+
+def test_firmware_that_cannot_load_tries_again():
+    broken = {"/lib/weirlog/supervisor.mpy": b"damaged"}
+    ran = run(Scenario(canals.example_site(), 200, extra_files=broken))
+    assert ran.figures["software"] == 3 and "cannot start" in ran.printed[0]
+
+
+def test_a_state_file_with_fewer_values_and_no_spare_total_opens():
+    """The first 19 values, in the order of format 1."""
+    values = [7, 0, 0, 0, 5_000_000, [], 2, 0, "", 0, 0, False, False, 0, [], 0, "", None, 0]
+    kept = {"/data/state": document.encode({"state": values})}
+    site = canals.example_site()
+    [first] = run(Scenario(site, 1000, extra_files=kept)).records
+    volume_l = 1000 * site.reference.rate(1, 30).flow_m3_s * first.measured_s
+    assert first.total_l - 5_000_000 == pytest.approx(volume_l, rel=3e-3)
 
 
 def test_a_read_error_is_not_taken_for_an_empty_log(tmp_path, monkeypatch):

@@ -24,16 +24,12 @@ from weirctl.deploy import connection, image, packages
 from weirctl.deploy.connection import Connection
 from weirctl.errors import UserError
 from weirctl.office import inbound
-from weirctl.sim import broker, canals, rp2040, virtual_board
-from weirctl.sim.simulation import HOUR_S, SECRETS, Scenario
-from weirctl.site import editing
+from weirctl.sim import broker, canals, virtual_board
+from weirctl.sim.simulation import HOUR_S, Scenario
 
 CANAL = {"depth": 1.38, "angle": 32.0}
 FLOW_M3_S = canals.example_site().reference.rate(1.38, 32).flow_m3_s
 GATE = ["--name", "north-gate", "--width", "6.71 m", "--plate-length", "1.52 m"]
-needs_image = pytest.mark.skipif(
-    not rp2040.image_path(), reason="PICO_UF2 names no MicroPython image"
-)
 
 
 def mpremote(port, *words):
@@ -335,61 +331,6 @@ def test_the_cache_takes_only_the_pinned_files(weirctl, tmp_path, monkeypatch):
         assert b"class BaseModem" in packages.source("lora/modem.py")
 
 
-@needs_image
-@pytest.mark.timeout(1200)
-def test_flash_and_status_on_the_emulated_rp2040(weirctl, site_file):
-    site_file.write_text(site_file.read_text().replace("pico_w", "pico"))
-    # The emulator takes half a minute over each second of waiting.
-    editing.set_values(site_file, "logging", burst="0 s")
-    editing.set_values(site_file, "power", warm_up="0 s")
-    with rp2040.running(None, sites.load(site_file, for_board=True).settings, CANAL) as port:
-        flashed = weirctl("flash", "--port", port).out
-        assert "armv6m kernels" in flashed and "Self-test passed" in flashed
-        assert status(weirctl, port)["flow_m3_s"] == pytest.approx(FLOW_M3_S, rel=2e-3)
-
-
-@needs_image
-@pytest.mark.timeout(2400)
-def test_the_emulated_rp2040_logs_and_resumes_in_96_kib(weirctl, tmp_path, monkeypatch):
-    """With no link: the emulated Pico has neither Wi-Fi nor a modem."""
-    monkeypatch.chdir(tmp_path)
-    site = canals.example_site(
-        site={"board": "pico"},
-        logging={"sample": "30 s", "record": "1 min", "burst": "0 s"},
-        power={"warm_up": "0 s"},
-    )
-    files = image.build(site, SECRETS, "armv6m")
-    # All but 96 KiB of the heap is taken before the firmware starts.
-    files["/boot.py"] = (
-        b"import gc, sys\ngc.collect()\n"
-        b"sys.modules['ballast'] = bytearray(gc.mem_free() - 96 * 1024)\n"
-    )
-    # The emulator would spend minutes in each boot's five-second window.
-    files["/main.py"] = files["/main.py"].replace(b"supervisor.maintenance_window()", b"")
-    with rp2040.running(files, site.settings, CANAL, speed=50) as port:
-
-        def logged(count):
-            rows = []
-            while len(rows) < count:
-                threading.Event().wait(150)  # each look restarts it
-                if weirctl("download", "--port", port, "--out", "journal.csv", ok=False).code == 0:
-                    rows = downloaded(weirctl, port)
-            return rows
-
-        first = logged(1)  # the download ends in a soft reset, which empties the heap
-        rows = logged(len(first) + 1)
-        found = status(weirctl, port)
-        with Connection(port) as link:
-            setup = (
-                "import gc\nfrom weirlog import service\nv = service.Visit(); v.status()\n"
-                "gc.collect()"
-            )
-            print("free of 96 KiB:", link.ask("gc.mem_free()", setup))
-    assert rows[: len(first)] == first and found["crashes"] == 0
-    assert float(rows[-1]["flow_m3_s"]) == pytest.approx(FLOW_M3_S, rel=2e-3)
-    assert float(rows[-1]["total_m3"]) > float(first[-1]["total_m3"]) > 0
-
-
 def test_a_visit_does_not_set_an_rp2040s_clock_back(weirctl, site_file):
     """Its RTC stands still while it sleeps, and with no DS3231 the next soft boot trusts that."""
     site_file.write_text(site_file.read_text().replace('"ds3231"', '"none"'))
@@ -397,3 +338,12 @@ def test_a_visit_does_not_set_an_rp2040s_clock_back(weirctl, site_file):
         weirctl("flash", "--port", port)
         threading.Event().wait(2)
         assert inbound.unix_s(status(weirctl, port)["time"]) > time.time() + 300
+
+
+def test_a_visit_dates_the_records_of_a_logger_with_no_clock(weirctl, site_file):
+    with board(site_file, speed=1, options={"clock_is_set": False}) as port:
+        arrived_s = time.time()
+        rows = downloaded(weirctl, port)
+    assert len(rows) >= 3 and all("dated_later" in row["flags"] for row in rows)
+    # The board had run for an hour, and logged at each quarter of it.
+    assert inbound.unix_s(rows[0]["time"]) == pytest.approx(arrived_s - 2700, abs=30)

@@ -91,7 +91,10 @@ def verify(station):
         # Nothing counts twice, and short gaps are bridged: the volume is flow times elapsed time.
         elapsed_s = after.time_s - before.time_s
         assert abs(after.measured_s + after.estimated_s - elapsed_s) <= 1, after.fields()
-        assert abs(after.total_l - before.total_l - after.flow_ml_s * elapsed_s // 1000) < 10_000
+        flow_l_s = after.flow_ml_s / 1000
+        assert abs((after.total_l - before.total_l) / flow_l_s - elapsed_s) <= 1
+        # The changed field factor takes 7.4 % off, and the waves move it by 1 %.
+        assert 0.91 < flow_l_s / scenario["true_flow_l_s"] < 1.015
     assert not station.is_fallback
     changed = station.site["values"]["field_factor"] == 950_000
     assert changed or station.site["values"]["field_factor"] == 1_000_000

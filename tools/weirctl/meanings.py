@@ -29,7 +29,7 @@ MEANINGS = {
     "dated_later": "the time was worked out once the clock was set",
     "clock_step": "the clock was corrected",
     "restart": "the logger restarted",
-    "settings_changed": "a setting was changed",
+    "settings_changed": "a setting was changed, or older settings stood in",
     "high_level": "the level is above its alarm limit",
     "low_level": "the level is below its alarm limit",
     "high_flow": "the flow is above its alarm limit",

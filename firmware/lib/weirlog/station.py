@@ -6,12 +6,13 @@ from weirlog import VERSION
 from weirlog.alarms import Alarms
 from weirlog.clock import Clock
 from weirlog.compat import TYPE_CHECKING, const
-from weirlog.flags import ESTIMATED
+from weirlog.flags import ESTIMATED, SETTINGS_CHANGED
 from weirlog.links.reporter import Reporter
 from weirlog.recorder import Recorder, coarser
 from weirlog.sensors.meter import Meter, Reading
 from weirlog.storage import document, settings
 from weirlog.storage.state import restore, snapshot
+from weirlog.wiring import RUNNING
 
 if TYPE_CHECKING:
     from weirlog.interfaces import Fields, Settings
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _LATE_MS = const(60_000)  # a sample this late no longer stands for its slot
 _DEEP_SLEEP_MS = const(3000)  # a shorter one costs more in booting than it saves
+_LONG_SLEEP_MS = const(20 * 60_000)  # beyond this, an RC timer 5 % slow would wake too late
+_FIRST_RETRIAL_MS = const(15 * 60_000)
 _LEAST_LINK_MS = const(25_000)
 _MOST_LINK_MS = const(45_000)
 
@@ -48,6 +51,7 @@ class Station:
         self.reading = Reading()
         self._last_ms: int | None = None  # the latest sample's place in uptime
         self._settings_are_proven = is_fallback
+        self._retrial_is_due = False
         slept_ms = None
         if memory:
             for part, values in zip(self._parts(), memory["parts"]):
@@ -80,6 +84,11 @@ class Station:
             self.sleep()
             self.cycle()
             self.report()
+            if self._retrial_is_due:
+                self.state.retrials += 1
+                self.state.save()
+                self.stop()
+                self.hardware.reset()
 
     def next_slot_ms(self, interval: str) -> int:
         """The first round time of this interval after the latest sample, in uptime."""
@@ -124,21 +133,32 @@ class Station:
         self.reading = self.meter.read()
         if self.alarms.update(self.reading, self.site):
             self.reporter.raise_alarm()
+        if self.is_fallback:  # their offsets or dimensions may be out of date
+            self.recorder.flags |= SETTINGS_CHANGED
         self.recorder.add(now_ms, self.reading, self.alarms.bits)
         if record_is_due and self.alarms.flash_rests:
             self.recorder.flags |= ESTIMATED  # the volume is kept, but not when it passed
         elif record_is_due:
             self.recorder.log(now_ms)
             self.recorder.date_undated()
-            if not self._settings_are_proven:
-                settings.mark_good()
-                self._settings_are_proven = True
+            self._judge_settings(now_ms)
         if report_is_due:
             self.reporter.is_due = True
+
+    def _judge_settings(self, now_ms: int) -> None:
+        """After a record. What made the newest settings crash may have been no fault of theirs."""
+        if self.is_fallback:
+            wait_ms = _FIRST_RETRIAL_MS * ((1 << min(self.state.retrials, 7)) - 1)
+            self._retrial_is_due = now_ms >= wait_ms and settings.newest_is_sound()
+        elif not self._settings_are_proven:
+            settings.mark_good()
+            self._settings_are_proven = True
+            self.state.retrials = 0
 
     def report(self) -> None:
         if not self.alarms.radio_rests:
             self.reporter.report(min(max(self.due_in_ms() - 2000, _LEAST_LINK_MS), _MOST_LINK_MS))
+            self.hardware.note_stage(RUNNING)
             self.recorder.date_undated()
 
     def sleep(self) -> None:
@@ -147,6 +167,8 @@ class Station:
         while True:
             wait_ms = due_ms - self.clock.uptime_ms()
             if wait_ms > _DEEP_SLEEP_MS and self.site["power"]["deep_sleep"]:
+                if wait_ms > _LONG_SLEEP_MS:  # wake early, and let the DS3231 correct the rest
+                    wait_ms -= wait_ms // 16
                 memory = {"state": snapshot(self.state), "fallback": self.is_fallback}
                 memory["parts"] = [snapshot(part) for part in self._parts()]
                 memory["rtc_ms"] = time.time_ns() // 1_000_000

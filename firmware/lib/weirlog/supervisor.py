@@ -19,6 +19,7 @@ _LAST_BACK_OFF_S = const(3600)
 _DISTRUST_AFTER = const(2)  # crashes in a row, before the last good settings are tried
 
 hardware = wiring.Hardware()
+_node: "Any" = None
 
 
 def maintenance_window() -> None:
@@ -58,19 +59,35 @@ def _describe(error: Exception) -> str:
 
 
 def run() -> None:
-    node = None
+    global _node
     try:
         try:
             hardware.arm()
-            node = build()
-            node.run()
+            hardware.is_unattended = True
+            hung_stage = hardware.hung_stage()
+            if hung_stage == wiring.RUNNING:
+                _recover("a hang or a brown-out reset the board", None)
+            _node = build()
+            if hung_stage and "loggers" not in _node.site:
+                _node.reporter.bar_hung_link(hung_stage - wiring.IN_LINK)
+            _node.run()
         except Exception as error:
-            _recover(_describe(error), node)
+            _recover(_describe(error), _node)
     except KeyboardInterrupt:
+        hardware.is_unattended = False
+        hardware.note_stage(wiring.STOPPED)
         hardware.allow(VISIT_MS)
-        if node and node.stop():
-            node.state.save()
+        if _node and _node.stop():
+            _node.state.save()
         raise
+
+
+def date_records(unix_ms: int) -> None:
+    """For weirctl, after Ctrl-C: the soft reset would lose the undated records' uptime."""
+    if _node and _node.clock.offset_ms is None:
+        _node.clock.set(unix_ms, "laptop")
+        if "loggers" not in _node.site:
+            _node.recorder.date_undated()
 
 
 def _recover(description: str, node: "Any") -> None:

@@ -27,6 +27,13 @@ MAX_AWAKE_MS = const(180_000)
 _LOADING_GARBAGE_BYTES = 16_000 if IS_ESP32 else 4000
 _RP2040_WATCHDOG_CLEAR = 0x4005_B000  # CTRL, through its alias that clears bits
 _RP2040_WATCHDOG_ENABLE = 1 << 30
+_RP2040_SCRATCH = 0x4005_800C  # the watchdog's SCRATCH0, which its reset leaves alone
+
+# What the logger is doing, noted where a watchdog's reset will not erase it.
+STOPPED = const(0)
+RUNNING = const(1)
+IN_LINK = const(2)  # plus the link's place in the site's list
+_MAX_LINKS = const(3)
 
 
 def compactly(make: "Callable[[], Any]") -> "Any":
@@ -60,6 +67,7 @@ class Hardware:
         self._watchdog: machine.WDT | None = None
         self._backstop: machine.Timer | None = None
         self._woke_ticks = time.ticks_ms()
+        self.is_unattended = False  # a technician's visit notes no stage
 
     def prepare(self, pins: dict[str, int]) -> None:
         self.pins = pins
@@ -94,6 +102,22 @@ class Hardware:
         """A cycle that runs far too long stops being fed, however busy it looks."""
         if self._watchdog and time.ticks_diff(time.ticks_ms(), self._woke_ticks) < MAX_AWAKE_MS:
             self._watchdog.feed()
+
+    def note_stage(self, stage: int) -> None:
+        stage = stage if self.is_unattended else STOPPED
+        if IS_ESP32:
+            machine.RTC().memory(bytes((stage,)))
+        else:
+            machine.mem32[_RP2040_SCRATCH] = stage
+
+    def hung_stage(self) -> int:
+        """Where the run before this one was cut short, or STOPPED. A power cut leaves no note."""
+        if IS_ESP32:
+            memory = machine.RTC().memory()
+            stage: int = memory[0] if len(memory) == 1 else STOPPED
+        else:
+            stage = machine.mem32[_RP2040_SCRATCH]
+        return stage if 0 <= stage < IN_LINK + _MAX_LINKS else STOPPED
 
     def begin_cycle(self) -> None:
         self._woke_ticks = time.ticks_ms()
@@ -132,13 +156,12 @@ class Hardware:
 
     def take_memory(self) -> bytes:
         """What `deep_sleep` kept. It can be taken once, so nothing in it counts twice."""
-        if not IS_ESP32:
-            return b""
-        memory: bytes = machine.RTC().memory()
-        machine.RTC().memory(b"-")
-        return memory if woke_from_deep_sleep() else b""
+        memory: bytes = machine.RTC().memory() if woke_from_deep_sleep() else b""
+        self.note_stage(RUNNING)  # in its place
+        return memory
 
     def reset(self) -> None:
+        self.note_stage(STOPPED)
         machine.reset()
 
     def set_rtc(self, unix_s: int) -> None:

@@ -1,6 +1,7 @@
 """A simulated year of faults on real MicroPython, on an RP2040 and an ESP32. Fails on any loss."""
 
 import random
+import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,17 +10,18 @@ from statistics import median
 from typing import Any
 
 from weirlog import flags
-from weirlog.record import Record
 
 from ..office import inbound
 from ..sim import broker, canals
 from ..sim.guest.canal import Canal
-from ..sim.simulation import DAY_S, HOUR_S, Fault, Scenario, Simulation, run
+from ..sim.simulation import DAY_S, HOUR_S, Fault, Logged, Scenario, Simulation, run
 from ..site import Site
 from .power import charge_mah_a_day
 
 HEAP_KIB = 192
 AWAKE_LIMIT_S = 90
+_IS_EXPECTED = re.compile("starts in 5 s|simulated bug|a hang").search
+_LATE_DATE_S = 180  # an ESP32's sleep timer runs 1 % out through the hours without a clock
 # Sampling is slower than the default, so that a year takes minutes.
 SITES: dict[str, dict[str, Any]] = {
     "pico_w": {"level": {"sensor": "keller"}, "logging": {"sample": "450 s", "report": "1 h"}},
@@ -80,6 +82,7 @@ def storm(days: int, seed: int) -> list[Fault]:
         *some(6, "battery", 3 * HOUR_S, 2 * DAY_S, 11.3, 10.5),
         *some(20, "ntp", HOUR_S, 2 * DAY_S, "down", "wild", "zero", "unsynchronised"),
         *some(10, "slow_dns", HOUR_S, DAY_S, 14),
+        *some(4, "slow_dns", 2 * HOUR_S, DAY_S, 600),  # a call that never returns in time
         *some(10, "slow_join", HOUR_S, DAY_S, 15, 60),
     ]
 
@@ -125,13 +128,29 @@ def _volume_error(
     return logged_m3 / truth_m3 - 1, all_covered_s / ran.scenario.duration_s
 
 
-def _arrived_whole(logged: Record, message: dict[str, Any] | None) -> bool:
-    """A record logged without a clock may since have been given its date, and no other."""
+def arrived_whole(logged: Logged, message: dict[str, Any] | None, start_s: int) -> bool:
+    """A record logged without a clock may since have been given its true date."""
     if message is None:
         return False
-    sent, arrived = logged.fields(), inbound.record(message)[1].fields()
-    dated = ("time_s", "flags") if logged.flags & flags.TIME_UNKNOWN else ()
-    return all(arrived[name] == value for name, value in sent.items() if name not in dated)
+    sent, arrived = logged.record.fields(), inbound.record(message)[1].fields()
+    if arrived["flags"] & flags.DATED_LATER:
+        if abs(arrived["time_s"] - start_s - logged.true_s) > _LATE_DATE_S:
+            return False
+        sent["time_s"] = arrived["time_s"]
+        sent["flags"] ^= flags.TIME_UNKNOWN | flags.DATED_LATER
+    return sent == arrived
+
+
+def _excused_s(faults: list[Fault]) -> float:
+    """The most time that these faults can leave unmeasured."""
+    stopping = ("power_cut", "flash_cut", "level", "angle", "bug", "hang", "battery")
+    # Each also costs the interval that it cuts short, and a crash its back-off. A flat battery
+    # keeps its sums in memory, where a reset can take them.
+    return sum(
+        fault.duration_s + HOUR_S * (2 if fault.kind in ("bug", "hang") else 1)
+        for fault in faults
+        if fault.kind in stopping
+    )
 
 
 def judge(
@@ -140,7 +159,11 @@ def judge(
     scenario, counts = ran.scenario, ran.figures
     days = scenario.duration_s / DAY_S
     received = {message["seq"]: message for message in records}
-    lost = [r.seq for r in ran.records if not _arrived_whole(r, received.get(r.seq))]
+    lost = [
+        entry.record.seq
+        for entry in ran.logged
+        if not arrived_whole(entry, received.get(entry.record.seq), scenario.start_s)
+    ]
     series = (
         [received[seq]["total_m3"] for seq in sorted(received)],
         [s["total_m3"] for s in statuses],
@@ -150,17 +173,22 @@ def judge(
     erases = counts["erases"] / len(ran.records)
     heap = ran.heap_bytes[1:]
     early_heap, late_heap = median(heap[: len(heap) // 4 + 1]), median(heap[len(heap) * 3 // 4 :])
+    restarts = {cause: counts.get(cause, 0) for cause in ("power", "watchdog", "software")}
     longest_awake_s = counts["longest_awake_us"] / 1e6
     crashes = {
-        line for line in ran.printed if line.startswith("weirlog:") and "simulated bug" not in line
+        line for line in ran.printed if line.startswith("weirlog") and not _IS_EXPECTED(line)
     }
     checks = {
         f"records lost: {lost[:10]}": lost,
         "a sequence number was used twice": len({r.seq for r in ran.records}) < len(ran.records),
         "the total fell": falls,
         "the volume is over 0.1 % out": abs(error) > 0.001,
-        "too little of the time is covered": covered < 0.5,
-        "over 1.2 erases a record": erases > 1.2,
+        "more time is missing than the faults explain": (
+            (1 - covered) * scenario.duration_s > _excused_s(scenario.faults) + HOUR_S
+        ),
+        "over 1.2 erases a record and one a restart": (
+            counts["erases"] > 1.2 * len(ran.records) + sum(restarts.values())
+        ),
         # By the peak, since a restart undoes a leak before it can move the last quarter.
         "the heap grows": max(heap) - early_heap > 4096,
         f"awake for over {AWAKE_LIMIT_S} s at a stretch": longest_awake_s > AWAKE_LIMIT_S,
@@ -169,9 +197,6 @@ def judge(
             "MemoryError" in status["link_error"] for status in statuses
         ),
     }
-    restarts = ", ".join(
-        f"{counts.get(cause, 0)} {cause}" for cause in ("power", "watchdog", "software")
-    )
     figures = {
         "records logged": str(len(ran.records)),
         "records lost": str(len(lost)),
@@ -181,7 +206,7 @@ def judge(
             sum(bool(r.flags & flags.TIME_UNKNOWN) for r in ran.records)
         ),
         "longest time off the broker": f"{counts['longest_offline_us'] / 1e6 / DAY_S:.1f} days",
-        "restarts": restarts,
+        "restarts": ", ".join(f"{count} {cause}" for cause, count in restarts.items()),
         "time measured or bridged": f"{covered:.1%}",
         "volume error over that time": f"{error:+.4%}",
         "flash erases": f"{erases:.2f} a record, at most {counts['most_erases']} of one block",

@@ -132,18 +132,31 @@ class Connection:
                     f"no MicroPython prompt on {self.port}: if the logger is asleep, {way_in}; "
                     "a new board needs MicroPython from micropython.org first"
                 )
+        self._date_records()
         self.soft_reset()
+
+    def _date_records(self) -> None:
+        """A logger with no clock can date its records only until the soft reset."""
+        self._reenter(soft_reset=False)
+        with contextlib.suppress(BoardError):  # no weirlog, or one from before it could
+            self.run(
+                "import sys\n"
+                f"sys.modules['weirlog.supervisor'].date_records({int(time.time() * 1000)})"
+            )
 
     def soft_reset(self) -> None:
         """Empty the heap and drop old modules. A board that is then forgotten restarts itself."""
+        self._reenter(soft_reset=True)
+        self.keep_alive()
+
+    def _reenter(self, soft_reset: bool) -> None:
         self._serial.timeout = 0.2
         for _ in range(50):
             if not self._serial.read(4096):
                 break
         self._serial.timeout = 10
         with self._guarded():
-            self._transport.enter_raw_repl(soft_reset=True, timeout_overall=60)
-        self.keep_alive()
+            self._transport.enter_raw_repl(soft_reset=soft_reset, timeout_overall=60)
 
     def keep_alive(self) -> None:
         """Give the board half an hour more before it goes back to logging by itself."""

@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from weirlog.station import Station
 
 _MAX_BACK_OFF_MS = const(2 * 3_600_000)
+_FIRST_BAR_MS = const(15 * 60_000)
 _ALARM_TRIES = const(3)
 
 
 class Reporter:
-    KEPT = "is_due status_is_due _alarm_tries _health notes"
+    KEPT = "is_due status_is_due _alarm_tries _health _barred notes"
 
     def __init__(self, station: "Station") -> None:
         self._station = station
@@ -25,6 +26,7 @@ class Reporter:
         self.status_is_due = True  # a link clears this once it has sent the status
         self._alarm_tries = 0
         self._health: dict[str, list[int]] = {}  # failures in a row, and the uptime to rest until
+        self._barred: dict[str, int] = {}  # the uptime until which not even an alarm may use it
         self.notes: Settings = {}  # each link's own, kept through deep sleep
 
     def desk(self) -> "Desk":
@@ -37,6 +39,18 @@ class Reporter:
         """Report at once, whatever the schedule and the back-off say."""
         self.status_is_due = True
         self._alarm_tries = _ALARM_TRIES
+
+    def bar_hung_link(self, index: int) -> None:
+        """After a reset inside this link. Trying it again at once would stop all measuring."""
+        station, state = self._station, self._station.state
+        record_ms = station.site["values"]["record_interval"] * 1000
+        rest_ms = max(min(_FIRST_BAR_MS << min(state.link_hangs, 3), _MAX_BACK_OFF_MS), record_ms)
+        for name in station.site["links"][index : index + 1]:
+            self._barred[name] = station.clock.uptime_ms() + rest_ms
+            state.error = state.link_error = name + ": a hang or a brown-out reset the board"
+        state.crashes += 1
+        state.link_hangs += 1
+        state.save()
 
     def report(self, budget_ms: int) -> None:
         """Try the links in the site's order, until one works or the time is spent."""
@@ -53,7 +67,7 @@ class Reporter:
             names = [name for name in names if name not in failing] + failing
         for name in names:
             health = self._health.setdefault(name, [0, 0])
-            if start_ms < health[1] and not is_alarm:
+            if start_ms < health[1] and not is_alarm or start_ms < self._barred.get(name, 0):
                 continue
             if clock.uptime_ms() > start_ms + budget_ms // 2:
                 self.is_due = True  # the other links get the next sample's turn
@@ -64,6 +78,7 @@ class Reporter:
                         station, self.notes.setdefault(name, {})
                     )
                 gc.collect()
+                station.hardware.note_stage(wiring.IN_LINK + station.site["links"].index(name))
                 has_more = self._links[name].exchange(start_ms + budget_ms)
             except Exception as error:  # libraries raise all sorts; none may stop the sampling
                 station.state.link_error = ("%s: %s %s" % (name, type(error).__name__, error))[:100]
@@ -82,5 +97,5 @@ class Reporter:
                 health[:] = [0, 0]
                 station.state.reported_s = clock.unix_s()
                 if name == station.site["links"][0]:
-                    station.state.link_error = ""
+                    station.state.link_error, station.state.link_hangs = "", 0
                 return

@@ -29,6 +29,10 @@ def load(distrust: bool = False) -> "tuple[Settings, bool]":
     return settings, False
 
 
+def newest_is_sound() -> bool:
+    return document.is_sound(document.read(PATH))
+
+
 def mark_good() -> None:
     """Call once the settings have logged a record."""
     # One file at a time, and never parsed: by now the links have taken their share of the heap.

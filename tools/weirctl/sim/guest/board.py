@@ -29,6 +29,7 @@ class Board:
         self.selected: Any = None
         self.reset_cause = "power"
         self.rtc_memory = b""
+        self.scratch = 0  # the RP2040 watchdog's register
         self.rtc_error_us = 0
         self.peripheral_hz = 48_000_000
         self.boot_us = world.now_us
@@ -94,6 +95,7 @@ class Board:
         world = self.world
         self.reset_cause, self.boot_us = cause, world.now_us
         self.peripheral_hz = 48_000_000
+        self.scratch = 0 if cause == "power" else self.scratch
         if cause == "power" or not world.is_esp32:
             self.rtc_memory = b""
             self.rtc_error_us = (

@@ -150,7 +150,18 @@ class Timer:
 
 
 class _Registers:
+    _SCRATCH0 = 0x4005_8000 + 0x0C
+
+    def __getitem__(self, address: int) -> int:
+        assert address == self._SCRATCH0 and not world.is_esp32
+        return board.scratch
+
     def __setitem__(self, address: int, value: int) -> None:
+        if world.down:  # a `finally` block cannot outlive the reset
+            return
+        if address == self._SCRATCH0 and not world.is_esp32:
+            board.scratch = value
+            return
         # WATCHDOG_CTRL's ENABLE bit, through the alias that clears bits.
         assert (address, value) == (0x4005_8000 + 0x3000, 1 << 30) and not world.is_esp32
         world.watchdog_us = NEVER
@@ -244,14 +255,14 @@ class Os:
     """The real one, but a run's random bytes follow from its scenario, so that it repeats."""
 
     def __init__(self) -> None:
-        self._seed = repr((world.scenario.get("seed"), world.settings["site"])).encode()
+        self._seed: bytes = repr((world.scenario.get("seed"), world.settings["site"])).encode()
 
     def __getattr__(self, name: str) -> "Any":
         return getattr(real_os, name)
 
     def urandom(self, count: int) -> bytes:
         self._seed = hashlib.sha256(self._seed + str(world.now_us).encode()).digest()
-        return self._seed[:count]
+        return bytes(self._seed[:count])
 
 
 def modules(on: "Board") -> "dict[str, Any]":

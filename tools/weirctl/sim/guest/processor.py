@@ -110,7 +110,8 @@ class Processor:
             world.count(cause)
             world.down = None
             try:
-                world.sleep(off_us)
+                if off_us:  # a reset alone is no rest for the battery
+                    world.sleep(off_us)
                 self.is_running = True
                 self.board.boot(cause)
                 world.advance(_BOOT_US)

@@ -11,8 +11,9 @@ help: ## List these targets
 demo: .venv/tool ## The whole path, simulated: sensors, firmware, broker, report
 	@$(BIN)/weirctl demo
 
+# Three workers even on two cores, since many tests wait on servers and serial ports.
 test: .venv/dev ## Run the tests
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/dev .venv/stubs ## Run ruff on all code, and mypy on the source
 	$(BIN)/ruff check .

@@ -215,3 +215,9 @@ def test_the_tag_is_hmac_sha256_and_covers_every_bit():
     ]:
         with pytest.raises(ValueError, match="not authentic"):
             envelope.unseal(key, wrong, in_reply_to)
+
+
+def test_check_names_the_impossible_field():
+    assert frames.check({"depth_dmm": -5, "flow_ml_s": None})["depth_dmm"] == -5
+    with pytest.raises(ValueError, match="total_l is out of range"):
+        frames.check({"total_l": 1 << 48})

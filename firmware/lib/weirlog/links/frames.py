@@ -121,16 +121,12 @@ def decode_command(frame: bytes) -> commands.Command:
 
 
 def decode(frame: bytes) -> "tuple[str, Any]":
-    """The same as `uplinks.decode`."""
-    found: tuple[str, Any] = _uplinks().decode(frame)
-    return found
+    from weirlog.links import uplinks
+
+    return uplinks.decode(frame)
 
 
 def check(fields: "Fields") -> "Fields":
-    """The same as `uplinks.check`."""
-    _uplinks().check(fields)
-    return fields
+    from weirlog.links import uplinks
 
-
-def _uplinks() -> "Any":
-    return __import__("weirlog.links.uplinks", None, None, ["_"])
+    return uplinks.check(fields)

@@ -174,10 +174,10 @@ class Meter:
         elif spread > (_NOISY_UDEG if is_angle else _NOISY_UM):
             reading.flags |= flags.NOISY
         channel = self._site["channels"][role]
-        high = channel.get("high", value)
-        if value > high + (high - channel.get("low", 0)) // 4 and "high" in channel:
-            return self._impossible(role, reading)  # a fault code, or the wrong scale
-        if value > high:
+        excess = value - channel.get("high", value)
+        if excess > 0:
+            if 4 * excess > channel["high"] - channel.get("low", 0):
+                return self._impossible(role, reading)  # a fault code, or the wrong scale
             reading.flags |= flags.OUT_OF_RANGE
         now_s = self._clock.uptime_ms() // 1000
         held = self._unchanged.get(role)

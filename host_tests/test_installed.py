@@ -93,6 +93,10 @@ def assert_demo(weirctl, folder, link):
     )
     assert float(re.search(r"([\d.]+) % on all 23 rows", out)[1]) == pytest.approx(0.302, abs=0.03)
     assert float(re.search(r"([\d.]+) % on all 12 rows", out)[1]) < 0.15
+    assert_canal(out, folder)
+
+
+def assert_canal(out, folder):
     assert "Received 192 of 192 records" in out
     assert abs(float(re.search(r"m3: ([-+][\d.]+)%", out)[1])) < 0.1
     assert (folder / "weirlog-demo" / "hydrograph.png").stat().st_size > 10_000
@@ -121,7 +125,7 @@ def test_from_a_wheel(source, tmp_path):
         zipfile.ZipFile(wheel).namelist()
     )
     weirctl = installed(tmp_path, wheel)
-    assert_demo(weirctl, tmp_path, "lorawan")
+    assert_demo(weirctl, tmp_path, "mqtt")
     assert_flashes(weirctl, tmp_path)
 
     # As on Windows, where the desktop MicroPython has no wheel.
@@ -135,9 +139,12 @@ def test_from_a_wheel(source, tmp_path):
 
 def test_from_a_git_url(source, tmp_path):
     weirctl = installed(tmp_path, f"git+file://{source}")
-    assert_demo(weirctl, tmp_path, "lora")
+    assert_demo(weirctl, tmp_path, "lorawan")
     assert_flashes(weirctl, tmp_path)
 
 
-def test_the_demo(tmp_path):
-    assert_demo(Path(sys.executable).with_name("weirctl"), tmp_path, "mqtt")
+def test_the_demo_over_plain_lora(weirctl, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # The published rows are the same on every link, and have run twice above.
+    monkeypatch.setattr("weirctl.commands.demo._show_measurements", lambda port: None)
+    assert_canal(weirctl("demo", "--link", "lora").out, tmp_path)

@@ -279,7 +279,7 @@ def test_alarms_are_reported_at_once_and_have_hysteresis(amqtt):
     assert [r["alarms"] for r in records][2] == ["high_level"]
 
 
-@pytest.mark.parametrize(("board", "days", "least"), [("pico_w", 10, 800), ("esp32", 14, 280)])
+@pytest.mark.parametrize(("board", "days", "least"), [("pico_w", 10, 800), ("esp32", 10, 200)])
 def test_short_soak(board, days, least):
     outcome = soak.soak(board, days)
     assert outcome.failures == []

@@ -23,6 +23,8 @@ from weirlog.storage import document, settings  # noqa: E402
 
 # This heap holds whole flash images, and sweeping it all through each boot would take minutes.
 wiring.compactly = lambda make: make()
+# Over a block on the Pico. The ESP32 writes in smaller pieces, so less makes as many cuts.
+MODULE_BYTES = 1100 if world.is_esp32 else 5000
 logged = {}  # what the firmware has finished logging, by seq
 
 
@@ -61,7 +63,7 @@ def change_by_update(station):
     site["bridge_s"] = 1234
     new = document.encode(site)
     # A zlib stream of one stored block.
-    content = new + b"x" * 5000
+    content = new + b"x" * MODULE_BYTES
     sums = [1, 0]
     for byte in content:
         sums[0] = (sums[0] + byte) % 65521
@@ -70,7 +72,7 @@ def change_by_update(station):
     document.write(update.PACK, b"\x28\x15\x01" + stored + struct.pack(">HH", sums[1], sums[0]))
     plan = {
         "version": 1,
-        "write": [[settings.PATH, len(new)], ["/lib/new/module", 5000]],
+        "write": [[settings.PATH, len(new)], ["/lib/new/module", MODULE_BYTES]],
         "remove": [],
     }
     document.write(update.PLAN, json.dumps(plan).encode())
@@ -101,7 +103,7 @@ def verify(station):
     audited = len(list(station.reporter.desk().answers(0)))
     updated = station.site["bridge_s"] == 1234
     assert changed == bool(audited or updated), "a change and its audit entry go together"
-    assert updated == (len(document.read("/lib/new/module")) == 5000), "an update is whole"
+    assert updated == (len(document.read("/lib/new/module")) == MODULE_BYTES), "an update is whole"
     assert changed or not ("command" in logged or "update" in logged)
 
 

@@ -1,8 +1,8 @@
 """Tilting weir, from depth and angle to flow.
 
-A call from viper code costs a quarter of this whole function, and reaching a second array an
-eighth. So log2 and exp2 are written out in place, and every table is copied into k. In
-bytecode a branch costs as much as five sums, so values are scaled by table and not by loop.
+A call from viper code costs a third of this whole function, and reaching a second array costs
+too. So log2 and exp2 are written out in place, every table is copied into k, and values are
+scaled by table and not by loop.
 """
 
 from weirlog.compat import const, ptr32

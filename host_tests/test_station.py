@@ -279,11 +279,13 @@ def test_alarms_are_reported_at_once_and_have_hysteresis(amqtt):
     assert [r["alarms"] for r in records][2] == ["high_level"]
 
 
-@pytest.mark.parametrize(("board", "days", "least"), [("pico_w", 10, 800), ("esp32", 10, 200)])
-def test_short_soak(board, days, least):
-    outcome = soak.soak(board, days)
+@BOARDS
+def test_short_soak(board, monkeypatch):
+    # Ten days leave time for the usual 15-minute records on the ESP32 too.
+    monkeypatch.setitem(soak.SITES["esp32"], "logging", {"sample": "15 min", "report": "1 h"})
+    outcome = soak.soak(board, 10)
     assert outcome.failures == []
-    assert int(outcome.figures["records logged"]) > least
+    assert int(outcome.figures["records logged"]) > 800
 
 
 def test_the_soak_notices_a_loss_a_leak_and_a_calm(amqtt):

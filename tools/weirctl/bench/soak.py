@@ -108,6 +108,7 @@ def _volume_error(
         i = int(rest_s // 10)
         return float(periods * table[-1] + table[i] + (table[i + 1] - table[i]) * (rest_s / 10 - i))
 
+    sensor_faults = [f for f in ran.scenario.faults if f.kind in ("level", "angle")]
     truth_m3 = all_covered_s = 0.0
     for before, after in pairwise(ran.logged):
         between = [
@@ -117,8 +118,20 @@ def _volume_error(
         ]
         covered_s = sum(r["measured_s"] + r["estimated_s"] for r in between)
         all_covered_s += covered_s
-        if not any("missing_time" in r["flags"] for r in between):
-            truth_m3 += true_m3(after.true_s) - true_m3(before.true_s)
+        raised = {name for r in between for name in r["flags"]}
+        blind = [
+            (max(f.at_s, before.true_s), min(f.at_s + f.duration_s, after.true_s))
+            for f in sensor_faults
+            if f.at_s < after.true_s and f.at_s + f.duration_s > before.true_s
+        ]
+        whole_m3 = true_m3(after.true_s) - true_m3(before.true_s)
+        if "missing_time" not in raised:
+            truth_m3 += whole_m3
+        elif covered_s and blind and "restart" not in raised:
+            # The gap is where the sensor failed, which in a flat battery's long record matters.
+            blind_m3 = sum(true_m3(end_s) - true_m3(start_s) for start_s, end_s in blind)
+            gap_m3_s = blind_m3 / sum(end_s - start_s for start_s, end_s in blind)
+            truth_m3 += whole_m3 - gap_m3_s * (after.true_s - before.true_s - covered_s)
         else:  # which seconds were covered is not recorded: take the flow around them
             window_s = min(max(covered_s, 900), after.true_s)
             truth_m3 += (
@@ -172,7 +185,7 @@ def judge(
     error, covered = _volume_error(scenario.site, scenario.canal, ran, received)
     erases = counts["erases"] / len(ran.records)
     heap = ran.heap_bytes[1:]
-    early_heap, late_heap = median(heap[: len(heap) // 4 + 1]), median(heap[len(heap) * 3 // 4 :])
+    early_heap, late_heap = heap[: len(heap) // 4 + 1], heap[len(heap) * 3 // 4 :]
     restarts = {cause: counts.get(cause, 0) for cause in ("power", "watchdog", "software")}
     longest_awake_s = counts["longest_awake_us"] / 1e6
     crashes = {
@@ -183,14 +196,14 @@ def judge(
         "a sequence number was used twice": len({r.seq for r in ran.records}) < len(ran.records),
         "the total fell": falls,
         "the volume is over 0.1 % out": abs(error) > 0.001,
+        "too little of the time is covered": covered < 0.5,
         "more time is missing than the faults explain": (
             (1 - covered) * scenario.duration_s > _excused_s(scenario.faults) + HOUR_S
         ),
-        "over 1.2 erases a record and one a restart": (
-            counts["erases"] > 1.2 * len(ran.records) + sum(restarts.values())
-        ),
-        # By the peak, since a restart undoes a leak before it can move the last quarter.
-        "the heap grows": max(heap) - early_heap > 4096,
+        "over 1.2 erases a record": erases > 1.2,
+        # By the peak as well, since a restart undoes a leak before it can move the last quarter.
+        "the heap grows": min(late_heap) - max(early_heap) > 2048
+        or max(heap) - median(early_heap) > 4096,
         f"awake for over {AWAKE_LIMIT_S} s at a stretch": longest_awake_s > AWAKE_LIMIT_S,
         f"the firmware crashed by itself: {crashes}": crashes,
         "a link ran out of memory": any(
@@ -212,7 +225,7 @@ def judge(
         "flash erases": f"{erases:.2f} a record, at most {counts['most_erases']} of one block",
         "peak heap in use": f"{max(heap) / 1024:.0f} KiB of {HEAP_KIB}",
         "usual heap, first and last quarter": (
-            f"{early_heap / 1024:.1f} and {late_heap / 1024:.1f} KiB"
+            f"{median(early_heap) / 1024:.1f} and {median(late_heap) / 1024:.1f} KiB"
         ),
         "awake": (
             f"{counts['awake_us'] / 1e6 / days:.0f} s a day, "

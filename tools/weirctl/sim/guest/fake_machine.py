@@ -157,8 +157,6 @@ class _Registers:
         return board.scratch
 
     def __setitem__(self, address: int, value: int) -> None:
-        if world.down:  # a `finally` block cannot outlive the reset
-            return
         if address == self._SCRATCH0 and not world.is_esp32:
             board.scratch = value
             return

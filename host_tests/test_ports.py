@@ -109,6 +109,19 @@ def test_the_whole_commissioning_of_an_esp32_over_tls(weirctl, folder, secure_br
         assert downloaded(weirctl, port)
 
 
+@pytest.mark.parametrize(("name", "speed"), [("esp32", 1), ("heltec_v3", 100)])
+def test_a_virtual_esp32_that_sleeps_is_reset_as_its_usb_bridge_would(weirctl, folder, name, speed):
+    """It samples once an hour, and hears nothing in between."""
+    weirctl("init", *GATE, "--board", name)
+    site_file = folder / "site.toml"
+    hourly = site_file.read_text().replace('"15 min"', '"1 h"').replace('"1 min"', '"1 h"')
+    site_file.write_text(hourly.replace("[logging]", '[logging]\nburst = "0 s"'))
+    with board(site_file, 2 * 3600, speed=speed) as port:
+        found = status(weirctl, port)
+    assert found["flow_m3_s"] == pytest.approx(FLOW_M3_S, rel=2e-3)
+    assert found["crashes"] == 0 and found["total_m3"] > 3000 * FLOW_M3_S
+
+
 @pytest.mark.parametrize(("version", "is_warned"), [([1, 25, 0], True), ([1, 26, 0], False)])
 def test_an_old_micropython_on_a_pico_w_is_warned_of(weirctl, folder, version, is_warned):
     weirctl("init", *GATE)

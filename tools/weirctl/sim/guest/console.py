@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 _PASTE_WINDOW = 256
+# On a real ESP32, weirctl knocks for 3 s and then pulls EN through the USB bridge's RTS line.
+# A pseudo-terminal has no such line, so a knocking that lasts stands for it.
+_KNOCKING_MS = 2500
+_KNOCK_GAP_MS = 1500
+_WINDOW_US = 5_000_000  # after that reset, time passes at its real speed for this long
 
 
 class Console:
@@ -27,10 +32,20 @@ class Console:
         self._typed = bytearray()
         self._names: dict[str, Any] = {}
         self._is_idle = False
+        self._first_knock_ms = self._last_knock_ms = time.ticks_ms() - _KNOCK_GAP_MS
+        self._real_until_us = 0
         world.pace = self._pace
 
     def _write(self, data: bytes) -> None:
         sys.stdout.buffer.write(data)
+
+    def _knocking_lasts(self) -> bool:
+        """Called for each Ctrl-C that the board cannot hear."""
+        now_ms = time.ticks_ms()
+        if time.ticks_diff(now_ms, self._last_knock_ms) >= _KNOCK_GAP_MS:
+            self._first_knock_ms = now_ms
+        self._last_knock_ms = now_ms
+        return time.ticks_diff(now_ms, self._first_knock_ms) >= _KNOCKING_MS
 
     def _pace(self, us: int, asleep: bool) -> int:
         """Spend this much virtual time in real time, listening for Ctrl-C."""
@@ -42,15 +57,21 @@ class Console:
             sys.stderr.write("live\n")
         # An RP2040 keeps its USB alive in a light sleep. An ESP32 hears nothing in any sleep.
         is_deaf = asleep and (world.is_esp32 or not self._processor.is_running)
-        self._owed_us += us // self._speed
+        speed = 1 if world.now_us < self._real_until_us else self._speed
+        self._owed_us += us // speed
         while self._owed_us >= 2000:
             began = time.ticks_us()
             ready = self._port.poll(self._owed_us // 1000)
             byte = sys.stdin.buffer.read(1) if ready else b""
             self._owed_us -= time.ticks_diff(time.ticks_us(), began)
-            if byte == b"\x03" and not is_deaf:
-                world.now_us += max(us - self._owed_us * self._speed, 0)
+            if byte == b"\x03" and (not is_deaf or world.is_esp32 and self._knocking_lasts()):
+                world.now_us += max(us - self._owed_us * speed, 0)
                 self._owed_us, self._typed = 0, bytearray()
+                self._first_knock_ms = time.ticks_ms()
+                if is_deaf:
+                    self._real_until_us = world.now_us + _WINDOW_US
+                    world.stop("power")
+                self._real_until_us = 0
                 raise KeyboardInterrupt
             if not is_deaf and len(self._typed) < 256:
                 self._typed += byte

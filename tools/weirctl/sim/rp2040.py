@@ -46,7 +46,10 @@ class Pico:
         """Pull the RUN pin, which keeps the flash and nothing else."""
         self._ask("reset", 0)
 
-    def _ask(self, kind: str, value: float) -> None:
+    def queue_downlink(self, frame: bytes) -> None:
+        self._ask("downlink", frame.hex())
+
+    def _ask(self, kind: str, value: float | str) -> None:
         print(json.dumps([kind, value]), file=self._process.stdin, flush=True)
         self._await(kind)
 

@@ -6,6 +6,8 @@ import select
 import sys
 import time
 import tty
+from collections import deque
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -109,10 +111,11 @@ def serve(
 ) -> None:
     chip = _Chip(image, Path(flash).read_bytes(), broker_port)
     clock = chip.mcu.clock
+    downlinks: deque[str] = deque()
     if settings:
         rp2040_wiring.attach_sensors(chip.mcu, settings, Canal(canal))
         if "lorawan" in settings:
-            rp2040_wiring.attach_modem(chip.mcu, settings, lambda frame: _tell("uplink", frame))
+            downlinks = rp2040_wiring.attach_modem(chip.mcu, settings, partial(_tell, "uplink"))
     while True:
         began_s, began_ns = time.monotonic(), clock.nanos
         chip.run_slice()
@@ -121,10 +124,12 @@ def serve(
             order = sys.stdin.readline()
             if not order:
                 return
-            kind, seconds = json.loads(order)
+            kind, value = json.loads(order)
             if kind == "reset":
                 chip.reset(ResetCause.RUN_PIN)
-            until_ns = clock.nanos + seconds * 1e9
+            elif kind == "downlink":
+                downlinks.append(value)
+            until_ns = clock.nanos + (value * 1e9 if kind == "run" else 0)
             while clock.nanos < until_ns:
                 chip.run_slice()
             _tell(kind)

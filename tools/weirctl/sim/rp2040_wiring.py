@@ -91,6 +91,7 @@ class _Network(World):
         run = {"start_s": START_S, "duration_s": 0, "faults": []}
         super().__init__({"settings": settings, "secrets": SECRETS} | run)
         self._on_uplink = on_uplink
+        self.downlinks: deque[str] = deque()  # in hexadecimal; each uplink fetches one
 
     def ask(self, kind: str, *details: Any) -> Any:
         if kind == "join":
@@ -99,7 +100,7 @@ class _Network(World):
             return None
         _, _, digits, wants_time = details
         self._on_uplink(digits)
-        return {"time": wants_time}
+        return {"time": wants_time, "downlink": self.downlinks and self.downlinks.popleft()}
 
 
 class _ModemLine:
@@ -152,8 +153,12 @@ class _ModemLine:
         self._mcu.set_interrupt(uart.irq, bool(raised))
 
 
-def attach_modem(mcu: Any, settings: dict[str, Any], on_uplink: Callable[[str], None]) -> None:
+def attach_modem(
+    mcu: Any, settings: dict[str, Any], on_uplink: Callable[[str], None]
+) -> deque[str]:
+    """Gives the network's queue of downlinks."""
     network = _Network(settings, on_uplink)
     line = _ModemLine(mcu, mcu.uart[settings["pins"]["modem_bus"]], network)
     board: Any = SimpleNamespace(world=network, watchers={}, attach=line.attach)
     modems.attach(board)
+    return network.downlinks

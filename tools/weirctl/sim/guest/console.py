@@ -32,7 +32,7 @@ class Console:
         self._typed = bytearray()
         self._names: dict[str, Any] = {}
         self._is_idle = False
-        self._first_knock_ms = self._last_knock_ms = time.ticks_ms() - _KNOCK_GAP_MS
+        self._first_knock_ms = self._last_knock_ms = time.ticks_add(time.ticks_ms(), -_KNOCK_GAP_MS)
         self._real_until_us = 0
         world.pace = self._pace
 

@@ -12,6 +12,9 @@ try:
 
         update.finish()
         del sys.modules["weirlog.update"], sys.modules["weirlog"].update, update  # for its heap
+    elif b'"sent": null' not in machine.RTC().memory():
+        gc.threshold(24_000)  # with no errand for the courier, time counts for more than heap
+        import weirlog.finder  # noqa: F401
 
     from weirlog import supervisor  # an update may just have replaced it
 

@@ -48,3 +48,12 @@ def test_only_the_ports_import_the_chip_at_run_time():
         and {"machine", "network", "esp32"} & set(ast.unparse(node).split()[1:2])
     }
     assert importers == {"ports"}
+
+
+def test_the_finder_knows_every_package():
+    listed = next(
+        node.value.value
+        for node in SOURCES["finder.py"].body
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets) == "_PACKAGES"
+    )
+    assert set(listed.split()) == {"/" + name.rpartition("/")[0] for name in SOURCES} - {"/"}

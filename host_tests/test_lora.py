@@ -219,11 +219,10 @@ def test_the_next_link_takes_over(amqtt):
     ("board", "link"), [(name, link) for name in boards.names() for link in boards.load(name).links]
 )
 def test_every_board_boots_with_every_link(board, link, mosquitto):
+    options = {"heap_kib": 192, "reimport": True}  # as on a board, each wake loads its own modules
     with broker.Subscriber(mosquitto) as subscriber:
         ran = networks.run_on_link(
-            Scenario(
-                networks.site_on_link(board, link, mosquitto), 1000, options={"heap_kib": 192}
-            ),
+            Scenario(networks.site_on_link(board, link, mosquitto), 1000, options=options),
             mosquitto,
         )
         subscriber.catch_up()

@@ -1,8 +1,9 @@
 """Level, flow and battery alarms, and the battery's say over the radio and the flash."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import LEVEL_STEP, LEVEL_STEP_ALARM
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import Settings
     from weirlog.reading import Reading

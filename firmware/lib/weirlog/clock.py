@@ -3,8 +3,9 @@
 import time
 
 from weirlog import dates
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import ClockChip
     from weirlog.ports import Port

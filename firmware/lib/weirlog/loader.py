@@ -3,15 +3,18 @@
 import gc
 import sys
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
 _GARBAGE_BYTES = const(4000)
+_HASTY_GARBAGE_BYTES = const(24_000)
 _ROOM_BYTES = const(36_000)  # for the meter or a link, and for its work
 hush: "Callable[[int], object]" = int  # told 1 before a load, and -1 after: see ports/awake.py
+is_hasty = False  # this boot has heap to spare, and will soon be over: see wiring.py
 
 
 def compactly(make: "Callable[[], Any]") -> "Any":
@@ -19,8 +22,11 @@ def compactly(make: "Callable[[], Any]") -> "Any":
     if not hasattr(gc, "threshold"):  # CPython, for weirctl
         return make()
     before = gc.threshold()
-    gc.collect()
-    gc.threshold(_GARBAGE_BYTES)
+    if is_hasty and gc.mem_free() > 2 * _ROOM_BYTES:
+        gc.threshold(_HASTY_GARBAGE_BYTES)
+    else:
+        gc.collect()
+        gc.threshold(_GARBAGE_BYTES >> (gc.mem_free() < _ROOM_BYTES))  # slower, but tidier
     hush(1)
     try:
         return make()
@@ -41,6 +47,14 @@ def is_short() -> bool:
     if gc.mem_free() < _ROOM_BYTES:
         gc.collect()
     return gc.mem_free() < _ROOM_BYTES
+
+
+def share_keys(table: "Any") -> None:
+    """JSON gave each key its own copy. A slice is the very name that code has since interned."""
+    for key in list(table):
+        value = table[key[:]] = table.pop(key)
+        if isinstance(value, dict):
+            share_keys(value)
 
 
 def unload(package: str, keep: str = "") -> None:

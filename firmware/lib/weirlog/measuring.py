@@ -1,11 +1,12 @@
 """Holds the meter, which is built when it is needed and put away when the heap is."""
 
 from weirlog import loader
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.reading import Reading
 from weirlog.sensors import site_rating
 from weirlog.storage.state import restore, snapshot
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from weirlog.ports import Port
     from weirlog.rating import Rating
     from weirlog.sensors.meter import Meter
+
+_READING_BYTES = const(2300)  # littlefs's buffer for an open file, and a window of the journal
 
 
 class Measuring:
@@ -35,13 +38,16 @@ class Measuring:
         self._make_room = make_room
         self._meter: Meter | None = None
         self.was_displaced = False
+        self._run: bytearray | None = None  # of heap, kept whole while a link loads round it
         self._kept: list[list[object]] = []  # what the meter remembers from sample to sample
         self._latest: list[Any] = []  # the latest reading
 
     def meter(self) -> "Meter":
         if self._meter is None:
+            self._run = None
             if self._is_cramped():
                 self._make_room()
+                loader.share_keys(self._site)
             self._meter = loader.compactly(self._build)
         assert self._meter
         return self._meter
@@ -86,8 +92,8 @@ class Measuring:
         return not self._hardware.HEAP_GROWS and loader.is_short()
 
     def release(self) -> None:
-        """Before a restart: its objects are in the way of what must be kept."""
-        self._meter = None
+        """Let go of all its heap: before a restart, or once a link has taken its place."""
+        self._meter = self._run = None
 
     def give_way(self) -> None:
         """To the journal or a link, if the heap is short."""
@@ -95,3 +101,9 @@ class Measuring:
             self._meter, self.was_displaced = None, True
             loader.unload("weirlog.sensors", "ds3231")
             loader.unload("weirlog.rating")
+            loader.unload("weirlog.screening")
+            loader.share_keys(self._site)
+            try:
+                self._run = bytearray(_READING_BYTES)  # where the rating's tables were
+            except MemoryError:
+                pass

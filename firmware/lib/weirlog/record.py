@@ -4,8 +4,9 @@ A record is stored as its differences from a base record, and differences of zer
 """
 
 from weirlog import varint
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

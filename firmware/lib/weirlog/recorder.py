@@ -1,6 +1,6 @@
 """Turns readings into records: the running sums, the restart gap and the journal."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import (
     CLOCK_OVERRULED,
     CLOCK_SET,
@@ -12,6 +12,7 @@ from weirlog.flags import (
 from weirlog.loader import load, unload
 from weirlog.storage.totals import Totaliser
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

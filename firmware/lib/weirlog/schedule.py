@@ -1,7 +1,8 @@
 """When to sample, log and report: on round times of the date, counted in uptime."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.clock import Clock
     from weirlog.interfaces import Values

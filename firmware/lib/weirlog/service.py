@@ -1,11 +1,9 @@
 """What weirctl calls over the serial port while the logger is stopped. Results suit JSON."""
 
-import os
-
 from weirlog import supervisor
-from weirlog.compat import TYPE_CHECKING
-from weirlog.loader import load
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -35,7 +33,7 @@ class Visit:
                 node.cycle()
             else:
                 node.reading = node.measuring.read()
-            reading, rating = node.reading, node.meter.rating
+            reading = node.reading
             extra.update(
                 {
                     "values": node.site["values"],
@@ -47,7 +45,8 @@ class Visit:
             extra["raw_position_um"] = reading.raw_position_um
             extra["reported_s"] = node.state.reported_s
             if reading.flow_ml_s is not None:
-                extra["head_um"] = reading.depth_um - rating.crest_um(reading.angle_udeg or 0)
+                crest_um = node.measuring.rating().crest_um(reading.angle_udeg or 0)
+                extra["head_um"] = reading.depth_um - crest_um
         extra.update(node.status())
         return extra
 
@@ -100,17 +99,9 @@ class Visit:
 
     def change(self, name: str, value: int, is_zero: bool = False) -> str:
         """The same checks and audit entry as a remote command. A zero is marked for the ledger."""
-        commands = load("links", "commands")
-        operation = [entry[0] for entry in commands.OPERATIONS].index(name)
-        number = 1 + int.from_bytes(os.urandom(2), "big") % (commands.MAX_ID - 1)
-        answer = self.node.reporter.desk().handle(
-            commands.Command(commands.ON_SITE_ID if is_zero else number, operation, value), False
-        )
-        return str(commands.RESULTS[answer["result"]])
+        return str(self.node.reporter.desk().change_on_site(name, value, is_zero))
 
     def audit_update(self, before: "dict[str, int | None]") -> None:
         """Write down each value that a new site file has changed."""
-        for operation, entry in enumerate(load("links", "commands").OPERATIONS):
-            old, value = before.get(entry[0]), self.node.site["values"].get(entry[0])
-            if old != value:
-                self.node.reporter.desk().note_change(operation, old, value)
+        if before != self.node.site["values"]:
+            self.node.reporter.desk().note_changes(before)

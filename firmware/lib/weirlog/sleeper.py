@@ -3,10 +3,11 @@
 import json
 import time
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.storage import document
 from weirlog.storage.state import restore, snapshot
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

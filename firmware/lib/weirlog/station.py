@@ -2,23 +2,24 @@
 
 from weirlog.alarms import Alarms
 from weirlog.clock import Clock
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import ESTIMATED, SETTINGS_CHANGED
 from weirlog.links.reporter import Reporter
-from weirlog.loader import load
+from weirlog.loader import load, unload
 from weirlog.measuring import Measuring
 from weirlog.recorder import Recorder
 from weirlog.schedule import Schedule
-from weirlog.sleeper import Sleeper
 from weirlog.storage import settings
 from weirlog.storage.trial import Trial
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import Fields, Memory, Settings
     from weirlog.links.commands import Command
     from weirlog.links.outbox import Outbox
     from weirlog.ports.board import Board
     from weirlog.sensors.meter import Meter
+    from weirlog.sleeper import Sleeper
     from weirlog.storage.state import State
 
 _LEAST_LINK_MS = const(25_000)
@@ -50,7 +51,7 @@ class Station:
         self.reporter = Reporter(self)
         self.trial = Trial(state, is_fallback)
         parts = self.schedule, recorder, recorder.totals, self.alarms, self.reporter, self.measuring
-        self.sleeper = Sleeper(hardware, state, clock, parts + (self.trial,), is_fallback)
+        self._parts = parts + (self.trial,)
         self.sleeper.wake(memory, hardware.clock_chip(site))
         self.reading = self.measuring.latest()
         if not memory:
@@ -123,6 +124,15 @@ class Station:
         """Where the heap is short, the meter takes turns with the links and the journal."""
         self.reporter.put_away()
         self.recorder.put_away()
+        unload("weirlog.sleeper")
+
+    @property
+    def sleeper(self) -> "Sleeper":
+        """Made for each use, since a short heap has no room for it while the logger works."""
+        made: Sleeper = load("", "sleeper").Sleeper(
+            self.hardware, self.state, self.clock, self._parts, self.is_fallback
+        )
+        return made
 
     # What the links, the desk and a technician may ask of it: see links/view.pyi
 

@@ -1,10 +1,11 @@
 """What a logger says of itself."""
 
 from weirlog import VERSION
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.record import MORE_FIELDS
 from weirlog.recorder import coarser
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.alarms import Alarms
     from weirlog.clock import Clock

@@ -5,9 +5,10 @@ import sys
 import time
 
 from weirlog import VERSION, wiring
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.storage.state import State
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -1,7 +1,8 @@
 """Whole numbers in as few bytes as they need: seven bits a byte, lowest first."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterable
 

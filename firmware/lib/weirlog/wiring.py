@@ -2,13 +2,14 @@
 
 import time
 
-from weirlog import ports
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog import loader, ports
+from weirlog.compat import const
 from weirlog.loader import compactly as compactly
 from weirlog.loader import load as load
 from weirlog.storage import document, settings
 from weirlog.storage.state import State
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -75,7 +76,10 @@ def assemble(hardware: Hardware, kept: bytes) -> "Any":
     hardware.prepare(site["pins"])
     if "power" in site:
         hardware.switch_off(site["power"], bool(memory))
-    if memory and memory["errand"] and memory["errand"]["sent"] is None:
+    is_courier = bool(memory and memory["errand"] and memory["errand"]["sent"] is None)
+    # Only the courier shares a growing heap with Wi-Fi. To other wakes, a tidy one only costs time.
+    loader.is_hasty = hardware.HEAP_GROWS and bool(memory) and not is_courier
+    if is_courier:
         return load("links", "courier").Courier(hardware, site, state, memory)
     if "loggers" in site:
         return load("links", "gateway").Gateway(hardware, site, state, memory, is_fallback)

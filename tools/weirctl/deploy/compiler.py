@@ -99,6 +99,7 @@ def _imports(module: str) -> set[str]:
 def loaded_on_demand(settings: dict[str, Any]) -> set[str]:
     """The modules that the firmware imports by name, from these settings."""
     names = {f"ports.{settings['port']}", "ports.buses"}
+    names |= {"finder"} if settings["port"] == "esp32" else set()
     names |= {"sensors.ds3231"} if settings["clock"]["ds3231"] else set()
     names |= {"links.lora_chip"} if "lora" in settings else set()
     names |= {"links.broker", "links.ntp"} if "mqtt" in settings else set()
@@ -111,7 +112,7 @@ def loaded_on_demand(settings: dict[str, Any]) -> set[str]:
     if "loggers" in settings:
         return names | {"links.gateway"}
     names |= {"station", "links.desk", "links.outbox", "status", "sensors.meter"}
-    names |= {"storage.journal", "links.commands"}
+    names |= {"storage.journal", "links.commands", "links.attempt", "sleeper"}
     names |= {"scada"} if "scada" in settings else set()
     names |= {f"links.{link}" for link in settings["links"]}
     for channel in settings["channels"].values():

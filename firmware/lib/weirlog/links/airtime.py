@@ -1,7 +1,8 @@
 """How long a LoRa frame takes, and how much air a logger may use."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.shapes.radio import AirNotes
 

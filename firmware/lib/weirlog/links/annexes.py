@@ -1,10 +1,11 @@
 """Which annexes a LoRa link owes: what its first-version frames have no room to say."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import CLOCK_SET, LEVEL_STEP
 from weirlog.links import frames
 from weirlog.record import MORE_FIELDS
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterable
 

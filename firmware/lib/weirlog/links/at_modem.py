@@ -2,8 +2,9 @@
 
 from binascii import unhexlify
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.clock import Clock
     from weirlog.ports import Port

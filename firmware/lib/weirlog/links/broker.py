@@ -4,11 +4,12 @@ from binascii import a2b_base64
 
 from umqtt import simple
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links.deadline_socket import DeadlineSocket, Oversized
 from weirlog.loader import load, unload
 from weirlog.storage import document, settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any

@@ -3,11 +3,12 @@
 import errno
 import io
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import Relayed
 from weirlog.links.deadline_socket import DeadlineSocket
 from weirlog.links.sim7080g import Refused, numbers
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

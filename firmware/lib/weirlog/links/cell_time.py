@@ -1,9 +1,10 @@
 """The date from the cellular network, with NTP through the modem as a second opinion."""
 
 from weirlog import dates
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links.sim7080g import Refused, numbers
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.clock import Clock
     from weirlog.links.sim7080g import Modem

@@ -6,12 +6,13 @@ leaves the modem searching and says so, and the reporter comes back after the ne
 
 import errno
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import STILL_TRYING, Relayed, broker
 from weirlog.links.cell_socket import CellSocket
 from weirlog.links.sim7080g import Modem, Refused, Silent, numbers
 from weirlog.loader import load, unload
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -1,14 +1,10 @@
 """The commands and their answers, the same on every link. Numbers here are part of the formats."""
 
-from weirlog import varint
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.dates import EARLIEST_S, LATEST_S
-
-if TYPE_CHECKING:
-    from collections.abc import Mapping
-    from typing import Any
-
-    from weirlog.interfaces import Fields
+from weirlog.links.answers import ANSWER_FIELDS as ANSWER_FIELDS
+from weirlog.links.answers import pack_answer as pack_answer
+from weirlog.links.answers import unpack_answer as unpack_answer
 
 # By operation number: name, the unit in JSON, that unit's decimal places here, least and most.
 OPERATIONS = (
@@ -67,16 +63,3 @@ class Command:
             return False
         _, _, _, least, most = OPERATIONS[self.operation]
         return least <= self.value <= most
-
-
-# An answer is a dict of these. `old` is the value replaced, or for a solve the angle in millionths
-# of a degree. `extra` is the flow at that angle, or a digest of a resend's count and bitmap.
-ANSWER_FIELDS = ("id", "operation", "result", "old", "value", "extra", "time_s", "seq", "journal")
-
-
-def pack_answer(answer: "Mapping[str, Any]") -> bytes:
-    return varint.pack(varint.signed(answer[name]) for name in ANSWER_FIELDS)
-
-
-def unpack_answer(reader: varint.Reader) -> "Fields":
-    return {name: varint.unsigned(reader.number()) for name in ANSWER_FIELDS}  # type: ignore[return-value]

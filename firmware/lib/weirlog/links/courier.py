@@ -10,7 +10,7 @@ from binascii import a2b_base64, hexlify
 
 from weirlog import varint
 from weirlog.clock import Clock
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import messages, trouble
 from weirlog.loader import load
 from weirlog.ports import IN_LINK
@@ -18,6 +18,7 @@ from weirlog.record import Record, unpack
 from weirlog.sleeper import Sleeper
 from weirlog.storage.settings import INBOX_PATH, POST_PATH
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 

@@ -8,9 +8,10 @@ import errno
 import select
 import socket
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.loader import load, unload
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -1,12 +1,14 @@
 """Carries out commands: checks the range, applies each once, and writes the audit log."""
 
+import os
 from binascii import crc32
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import commands
 from weirlog.loader import load
 from weirlog.storage import settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
@@ -88,6 +90,19 @@ class Desk:
             elif command.count:
                 self.outbox.request(command.value, command.value + command.count)
         return answer
+
+    def change_on_site(self, name: str, value: int, is_zero: bool) -> str:
+        """A technician's command. Gives the name of its result."""
+        operation = [entry[0] for entry in commands.OPERATIONS].index(name)
+        number = 1 + int.from_bytes(os.urandom(2), "big") % (commands.MAX_ID - 1)
+        command = commands.Command(commands.ON_SITE_ID if is_zero else number, operation, value)
+        return commands.RESULTS[self.handle(command, False)["result"]]
+
+    def note_changes(self, before: "dict[str, int | None]") -> None:
+        values: dict[str, Any] = dict(self._station.site["values"])
+        for operation, entry in enumerate(commands.OPERATIONS):
+            if before.get(entry[0]) != values.get(entry[0]):
+                self.note_change(operation, before.get(entry[0]), values.get(entry[0]))
 
     def note_change(self, operation: int, old: int | None, value: int | None) -> None:
         """For a value that came with a new site file. Its entry has id 0, and overrides nothing."""

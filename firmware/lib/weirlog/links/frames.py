@@ -6,15 +6,15 @@ which a logger has no use for, and so never loads.
 
 import struct
 
-from weirlog import flags, varint
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog import varint
+from weirlog.compat import const
+from weirlog.flags import ESTIMATED, MISSING_TIME, ROUGH, SENSOR_DOUBT, UNTESTED
 from weirlog.links.layout import (
     ANNEX,
     ANSWER,
     BATCH,
     BRIEF,
     IN_M3,
-    MAX_BATCH,
     NO_DEPTH,
     NO_FLOW,
     SHORT_ANSWER,
@@ -22,8 +22,10 @@ from weirlog.links.layout import (
     STATUS,
     STATUS_FIELDS,
 )
+from weirlog.links.layout import MAX_BATCH as MAX_BATCH
 from weirlog.loader import load
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
     from typing import Any
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 
 COMMAND = const(0x18)
 # What a brief's state bits stand for. The five alarms follow.
-_STATES = flags.UNTESTED | flags.ROUGH, flags.SENSOR_DOUBT, flags.ESTIMATED | flags.MISSING_TIME
+_STATES = UNTESTED | ROUGH, SENSOR_DOUBT, ESTIMATED | MISSING_TIME
 STATE_NAMES = "rating_doubt sensor_doubt gap"
 
 
@@ -64,13 +66,15 @@ def brief(logged: "Record") -> bytes:
     )
 
 
-def batch(journal: int, records: "Iterable[Record]", limit: int) -> "tuple[bytes, list[Record]]":
+def batch(
+    journal: int, records: "Iterable[Record]", limit: int, most: int = MAX_BATCH
+) -> "tuple[bytes, list[Record]]":
     """A frame of as many of these records as fit, and those records."""
     head, body = bytes((BATCH,)) + varint.pack((journal,)), b""
     taken: list[Record] = []
     for logged in records:
         packed = logged.pack(taken[-1], 1) if taken else logged.pack()
-        if len(head) + 1 + len(body) + len(packed) > limit or len(taken) == MAX_BATCH:
+        if len(head) + 1 + len(body) + len(packed) > limit or len(taken) == most:
             break
         body += packed
         taken.append(logged)
@@ -105,7 +109,7 @@ def annex(journal: int, seq: int, more: tuple[int, int, int]) -> bytes:
 
 
 def answer(entry: "Fields", limit: int) -> bytes:
-    frame: bytes = bytes((ANSWER,)) + load("links", "commands").pack_answer(entry)
+    frame: bytes = bytes((ANSWER,)) + load("links", "answers").pack_answer(entry)
     if len(frame) <= limit:
         return frame
     outcome = entry["operation"] << 3 | entry["result"]
@@ -127,6 +131,14 @@ def decode_command(frame: bytes) -> "Command":
     )
     reader.end()
     return asked
+
+
+def command_in(frame: bytes) -> "Command | None":
+    """None if it cannot be read."""
+    try:
+        return decode_command(frame)
+    except ValueError:
+        return None
 
 
 def decode(frame: bytes) -> "tuple[str, Any]":

@@ -8,7 +8,7 @@ from binascii import hexlify, unhexlify
 
 from weirlog import VERSION, varint
 from weirlog.clock import Clock
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import Relayed, envelope, frames, messages, trouble, uplinks
 from weirlog.links.forwarding import to_messages
 from weirlog.links.radio import Radio
@@ -17,6 +17,7 @@ from weirlog.sleeper import Sleeper
 from weirlog.storage import document, settings
 from weirlog.storage.log import Log
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any, TypedDict

@@ -4,11 +4,12 @@ import os
 from binascii import unhexlify
 
 from weirlog import varint
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import annexes, envelope, frames
 from weirlog.links.radio import Radio
 from weirlog.storage import document, settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.links.view import Source
     from weirlog.shapes.radio import LoRaNotes

@@ -1,7 +1,8 @@
 """Builds the driver of a board's own LoRa chip."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

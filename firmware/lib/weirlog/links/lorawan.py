@@ -6,13 +6,14 @@ Uplinks are unconfirmed, so the office asks again for the records that it misses
 
 import os
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import TIME_UNKNOWN
 from weirlog.links import airtime, annexes, frames
 from weirlog.links import at_modem as at
-from weirlog.loader import load
+from weirlog.loader import is_short, load
 from weirlog.storage import document, settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 PORT = const(1)
 _SHORT = const(11)
+_FEW_RECORDS = const(6)  # in a frame, where the heap is short: it holds them all at once
 _JOIN_BYTES = const(10)
 _HOUR_MS = const(3_600_000)
 _DEAF_MS = const(72 * _HOUR_MS)  # with no downlink for this long, the session is taken for lost
@@ -41,6 +43,7 @@ class Link:
         self._link = link = station.site["lorawan"]
         self._notes = notes
         self._has_sent = False
+        self._most = _FEW_RECORDS if is_short() else frames.MAX_BATCH
         if not notes:
             notes["rate"], notes["sends"], notes["joined"] = link["data_rate"], 1, False
             notes["fresh_ms"] = notes["time_asked_ms"] = -24 * _HOUR_MS
@@ -153,11 +156,10 @@ class Link:
     def _obey(self, downlinks: list[bytes]) -> None:
         while downlinks:
             self._notes["heard_ms"] = self._clock.uptime_ms()
-            try:
-                command = frames.decode_command(downlinks.pop(0))
-            except ValueError:
-                command = None
-            self._station.obey(command)
+            if self._most == _FEW_RECORDS:  # no room for the desk: the reporter makes some
+                self._notes.setdefault("held", []).append(list(downlinks.pop(0)))
+            else:
+                self._station.obey(frames.command_in(downlinks.pop(0)))
 
     def _join(self) -> bool:
         notes = self._notes
@@ -250,7 +252,9 @@ class Link:
         return self._offer(frame, spare_ms, lambda: self._notes["annexes"].remove(annex))
 
     def _backlog(self, outbox: "Outbox", limit: int, spare_ms: int) -> "Choice | None":
-        frame, taken = frames.batch(outbox.journal.log.log_id, outbox.requested(), limit)
+        frame, taken = frames.batch(
+            outbox.journal.log.log_id, outbox.requested(), limit, self._most
+        )
 
         def note_sent() -> None:
             outbox.resent(taken[-1].seq)
@@ -261,9 +265,8 @@ class Link:
     def _new_records(self, outbox: "Outbox", limit: int, spare_ms: int) -> "Choice | None":
         """The newest that fit one frame. Older ones join the backlog."""
         now_ms, log, first = self._clock.uptime_ms(), outbox.journal.log, outbox.first_unsent()
-        records = list(
-            outbox.journal.read(max(first, log.next_seq - (1 if limit == _SHORT else limit // 8)))
-        )
+        count = 1 if limit == _SHORT else min(limit // 8, self._most)
+        records = list(outbox.journal.read(max(first, log.next_seq - count)))
         if not records:
             return None
         newest = records[-1]

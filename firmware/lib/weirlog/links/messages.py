@@ -4,8 +4,9 @@ import json
 from binascii import unhexlify
 
 from weirlog import dates, flags
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Mapping
     from typing import Any

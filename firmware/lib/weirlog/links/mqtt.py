@@ -1,9 +1,10 @@
 """The logger's MQTT link."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import messages
 from weirlog.loader import load
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import BrokerNotes
     from weirlog.links.broker import Broker

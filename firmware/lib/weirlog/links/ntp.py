@@ -5,9 +5,10 @@ import socket
 import struct
 
 from weirlog import dates
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links.deadline_socket import resolve
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -1,13 +1,14 @@
 """What is waiting to be sent: records, and answers, which are the entries of the audit log."""
 
 from weirlog import varint
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.loader import load
 from weirlog.storage import settings
 from weirlog.storage.cursors import MAX_REQUESTS as MAX_REQUESTS
 from weirlog.storage.cursors import Cursors
 from weirlog.storage.log import Log
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
@@ -25,7 +26,7 @@ class Outbox(Cursors):
 
     def answers(self, seq: int) -> "Iterator[Fields]":
         for _, payload, _ in self.audit().read(max(seq, 0)):
-            yield load("links", "commands").unpack_answer(varint.Reader(payload))
+            yield load("links", "answers").unpack_answer(varint.Reader(payload))
 
     def unsent_answers(self) -> "Iterator[Fields]":
         return self.answers(self._state.answers_sent)

@@ -5,12 +5,13 @@ import os
 from binascii import b2a_base64, unhexlify
 
 from weirlog import varint
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import Relayed
 from weirlog.loader import load
 from weirlog.storage import document
 from weirlog.storage.settings import INBOX_PATH, POST_PATH
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 

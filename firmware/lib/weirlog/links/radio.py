@@ -1,8 +1,9 @@
 """A micropython-lib `lora` modem with a deadline on everything, and the region's duty cycle."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import airtime, lora_chip
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -1,13 +1,12 @@
 """When to use the radio, which link to try, and how long to back off when all fail."""
 
-import gc
-
 from weirlog import loader
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import STILL_TRYING, trouble
-from weirlog.ports import IN_LINK, RUNNING
+from weirlog.ports import RUNNING
 from weirlog.storage import settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -29,7 +28,7 @@ class Reporter:
         self._station = station
         self._desk: Desk | None = None
         self._outbox: Outbox | None = None
-        self._links: dict[str, Link] = {}
+        self.links: dict[str, Link] = {}
         self.is_due = True
         self.status_is_due = True
         self._alarm_tries = 0
@@ -57,7 +56,7 @@ class Reporter:
 
     def put_away(self) -> None:
         """Give the links' heap back. All that they must remember is in their notes."""
-        self._desk, self._outbox, self._links = None, None, {}
+        self._desk, self._outbox, self.links = None, None, {}
         loader.unload("weirlog.links", "reporter")
         for name in ("weirlog.status", "weirlog.storage.cursors", "umqtt"):
             loader.unload(name)
@@ -100,6 +99,8 @@ class Reporter:
                 break
             names.pop(0)
         self._turn = []
+        if station.measuring.was_displaced:
+            self.put_away()
         station.hardware.note_stage(RUNNING)
 
     def rest(self) -> None:
@@ -126,27 +127,17 @@ class Reporter:
         self._turn = [now_ms, budget_ms, names + failing]
         return True
 
-    def _link(self, name: str) -> "Link":
-        station = self._station
-        if name not in self._links:
-            station.measuring.give_way()
-            module = "post" if name == "mqtt" and station.hardware.restarts_to_report else name
-            if module == "post":
-                station.measuring.release()
-            notes = self.notes.setdefault(name, {})
-            self._links[name] = loader.load("links", module).Link(station, notes)
-        return self._links[name]
-
     def _try(self, name: str, start_ms: int, budget_ms: int) -> bool:
         """True if no other link need be tried."""
         station, health = self._station, self._health[name]
         try:
-            link = self._link(name)
-            gc.collect()
-            station.hardware.note_stage(IN_LINK + station.site["links"].index(name))
-            has_more = link.exchange(start_ms + budget_ms)
+            if name not in self.links:
+                station.measuring.give_way()
+            has_more = loader.load("links", "attempt").exchange(
+                station, self, name, start_ms + budget_ms
+            )
         except Exception as error:  # libraries raise all sorts; none may stop the sampling
-            link = station.errand = None  # type: ignore[assignment]
+            station.errand = None
             if isinstance(error, MemoryError):
                 self.put_away()
             label = "cellular" if name == "mqtt" and "cellular" in station.site else name

@@ -3,9 +3,10 @@
 No error here quotes a command or a reply, since those can hold the PIN or a password.
 """
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import Relayed
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.clock import Clock
     from weirlog.ports import Port

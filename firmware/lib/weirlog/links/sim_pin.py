@@ -6,11 +6,12 @@ SIM's own count of tries says. A PIN that has worked is entered without a write.
 
 from binascii import crc32
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.links import Relayed
 from weirlog.links.sim7080g import Refused
 from weirlog.storage import document
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.links.sim7080g import Modem
 

@@ -2,9 +2,10 @@
 
 import ssl
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.storage.settings import TLS_PATH
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

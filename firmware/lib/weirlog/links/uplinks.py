@@ -3,9 +3,10 @@
 import struct
 
 from weirlog import record, varint
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.links import commands, layout
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

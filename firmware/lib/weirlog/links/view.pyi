@@ -1,9 +1,9 @@
 """What the links, the desk and the reporter see of the station. For the type checker alone."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from weirlog.clock import Clock
-from weirlog.interfaces import Errand, Fields, Settings
+from weirlog.interfaces import Errand, Fields, Link, Settings
 from weirlog.links.commands import Command
 from weirlog.links.outbox import Outbox
 from weirlog.ports import Port
@@ -56,6 +56,8 @@ class PostSource(Source, Sender, Protocol):
     def due_in_ms(self) -> int: ...
 
 class _Measuring(Protocol):
+    was_displaced: bool
+
     def rating(self) -> Rating: ...
     def release(self) -> None: ...
     def give_way(self) -> None: ...
@@ -77,3 +79,11 @@ class Host(Controls, PostSource, Protocol):
 
     @property
     def state(self) -> State: ...
+
+class LinkKeeper(Protocol):
+    """What an attempt needs of the reporter."""
+
+    links: dict[str, Link]
+    notes: dict[str, Any]
+
+    def put_away(self) -> None: ...

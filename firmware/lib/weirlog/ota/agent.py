@@ -7,11 +7,12 @@ import os
 import sys
 
 from weirlog import VERSION
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.ota import files, manifest, probation, staging
 from weirlog.ota.manifest import Refused
 from weirlog.storage import document, settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -6,8 +6,9 @@ that an ESP32 loads of the package while its Wi-Fi is on, and there is no heap f
 
 import os
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

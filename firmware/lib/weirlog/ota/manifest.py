@@ -9,10 +9,11 @@ import json
 import os
 import sys
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.ota import files, rsa
 from weirlog.storage import document, settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any

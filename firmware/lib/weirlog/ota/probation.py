@@ -2,11 +2,12 @@
 
 import os
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.loader import load
 from weirlog.ota import files, manifest, staging
 from weirlog.storage import document, settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -5,11 +5,12 @@ import os
 
 import deflate
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.ota import files
 from weirlog.ota.manifest import FILES, Refused
 from weirlog.storage import document, journal
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 

@@ -1,8 +1,9 @@
 """All that a sample loads of this package, while no update is under way."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.loader import load, unload
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -8,9 +8,10 @@ import time
 import machine
 
 from weirlog import dates
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.loader import load
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any

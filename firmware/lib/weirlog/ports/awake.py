@@ -5,9 +5,10 @@ import time
 import machine
 
 from weirlog import loader
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.ports import NAME
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

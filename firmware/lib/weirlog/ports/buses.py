@@ -4,8 +4,9 @@ import time
 
 import machine
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any

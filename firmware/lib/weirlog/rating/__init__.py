@@ -7,8 +7,9 @@ set the names that uncertainty.py and tailwater.py describe.
 
 import sys
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable

@@ -1,11 +1,12 @@
 """Sharp-crested circular weir, after Amara and Achour 2021."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.flags import ORIFICE
 from weirlog.rating.constants import MAX_HEIGHT_UM, MAX_WIDTH_UM, fixed_crest, log_ratio, setting
 from weirlog.rating.kernels import circular
 from weirlog.rating.log_tables import LOG_CIRCULAR
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

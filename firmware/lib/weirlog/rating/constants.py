@@ -5,11 +5,12 @@ Settings hold lengths in µm, angles in millionths of a degree and factors in mi
 
 from array import array
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import UNTESTED_SHAPE
 from weirlog.rating.kernels.logs import log2
 from weirlog.rating.log_tables import LOG_CRITICAL
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -1,11 +1,12 @@
 """Thin plates with their ends clear of the banks: the rectangular weir and Cipolletti's."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import LOW_HEAD
 from weirlog.rating.constants import MAX_HEIGHT_UM, MAX_WIDTH_UM, fixed_crest, setting
 from weirlog.rating.kernels import contracted
 from weirlog.rating.log_tables import LOG_CIPOLLETTI, LOG_FRANCIS
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

@@ -1,10 +1,11 @@
 """Crump weir, after Achour and Amara 2022."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.rating.constants import MAX_HEIGHT_UM, MAX_WIDTH_UM, fixed_crest, log_ratio, setting
 from weirlog.rating.kernels import crump
 from weirlog.rating.log_tables import LOG_CRUMP
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

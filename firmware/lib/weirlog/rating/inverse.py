@@ -1,11 +1,12 @@
 """The operator's questions: what depth passes this flow, and what gate angle does."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import CAPPED, SATURATED
 from weirlog.rating import MAX_DEPTH_UM, UPRIGHT_UDEG
 from weirlog.rating.kernels.logs import exp2, log2
 from weirlog.rating.kernels.newton import solve
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.rating import Rating
 

@@ -1,6 +1,6 @@
 """Q = C (h + K)ⁿ: a site's own law, and the Parshall, cutthroat and ramp flumes."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.rating.constants import (
     MAX_HEIGHT_UM,
     MILLION,
@@ -12,6 +12,7 @@ from weirlog.rating.constants import (
 from weirlog.rating.kernels import power
 from weirlog.rating.kernels.logs import times
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

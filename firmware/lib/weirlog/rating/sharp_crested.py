@@ -1,9 +1,10 @@
 """Full-width vertical plate: a tilting weir that stays upright."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.flags import LOW_CREST, LOW_HEAD
 from weirlog.rating import tilting
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

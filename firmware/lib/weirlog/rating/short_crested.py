@@ -1,6 +1,6 @@
 """Rectangular short-crested weir, after Chen et al. 2018."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.rating.constants import (
     MAX_HEIGHT_UM,
     MAX_WIDTH_UM,
@@ -12,6 +12,7 @@ from weirlog.rating.constants import (
 from weirlog.rating.kernels import short_crested
 from weirlog.rating.log_tables import LOG2, LOG_SHORT_CRESTED
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

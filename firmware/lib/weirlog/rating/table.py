@@ -1,9 +1,10 @@
 """A stage-discharge table: linear, or logarithmic with an offset."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.rating.constants import BIAS, MAX_HEIGHT_UM, fixed_crest, log_ratio, setting
 from weirlog.rating.kernels import table
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

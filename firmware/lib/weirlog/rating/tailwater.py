@@ -3,10 +3,11 @@
 A structure's module may set VILLEMONTE_HALVES, twice its exponent, or MODULAR_BY_TOTAL_HEAD.
 """
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import DRY, REVERSE_FLOW, SATURATED, SUBMERGED
 from weirlog.rating.kernels.logs import exp2, log2, times
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.rating import Rating
     from weirlog.shapes.structure import Structure

@@ -2,7 +2,7 @@
 
 from array import array
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import LOW_CREST, LOW_HEAD, LOW_INERTIA, PAST_VERTICAL, UNAERATED
 from weirlog.rating.constants import (
     BIAS,
@@ -16,6 +16,7 @@ from weirlog.rating.constants import (
 from weirlog.rating.gate_tables import BITS, CD_PAIRS, LOG_CD, LOG_K_THETA, SINE
 from weirlog.rating.log_tables import EXP2, LOG2, LOG_CRITICAL, LOG_TILTING
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.shapes.structure import Structure
 
@@ -82,8 +83,12 @@ def constants(s: "Structure") -> "array[int]":
         ((hinge_um << 3) + _rise(plate_um, sine) for sine in SINE),
     )
     i = 0
-    for part in parts + copied:
+    for part in parts:
         for value in part:
             k[i] = value
             i += 1
+    for table in copied:
+        if table:
+            k[i : i + len(table)] = table
+            i += len(table)
     return k

@@ -1,10 +1,11 @@
 """The 2A triangular weir, after Achour and Amara 2023."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.rating.constants import MAX_HEIGHT_UM, fixed_crest, log_tangent, setting
 from weirlog.rating.kernels import triangular_2a
 from weirlog.rating.log_tables import LOG_2A
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

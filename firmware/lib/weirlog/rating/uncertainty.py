@@ -9,10 +9,11 @@ structure's module says so with these names:
 - log_doubtful_spill: the error gains what may be spilling, unmeasured, over the wall.
 """
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import OVERTOPPED, REVERSE_FLOW, ROUGH, SATURATED, SUBMERGED, UNTESTED
 from weirlog.rating.kernels.logs import exp2, log2
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.rating import Rating
 

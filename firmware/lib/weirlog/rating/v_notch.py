@@ -1,6 +1,6 @@
 """Fully contracted V-notch, after Kindsvater and Shen."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.flags import OVERTOPPED
 from weirlog.rating.constants import (
     BIAS,
@@ -17,6 +17,7 @@ from weirlog.rating.kernels import power
 from weirlog.rating.kernels.logs import exp2
 from weirlog.rating.log_tables import LOG_FRANCIS, LOG_V_NOTCH, LOG_WALL, NOTCH_CE, NOTCH_K_NM
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 

@@ -1,13 +1,14 @@
 """A station that stays awake, and shows its latest sample to a SCADA master."""
 
 from weirlog import station
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.flags import SETTINGS_CHANGED
 from weirlog.loader import compactly
 from weirlog.ports import awake
 from weirlog.scada.registers import Registers
 from weirlog.scada.rtu import TICK_MS, Server
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.reading import Reading
 

@@ -2,9 +2,10 @@
 
 import time
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import LEVEL_EXPOSED, SENSOR_DOUBT, SETTINGS_CHANGED
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.alarms import Alarms
     from weirlog.reading import Reading

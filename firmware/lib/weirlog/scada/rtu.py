@@ -4,9 +4,10 @@ import time
 
 from micropython import heap_lock, heap_unlock
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.sensors.serial import crc16
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any

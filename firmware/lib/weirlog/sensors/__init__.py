@@ -1,7 +1,8 @@
 """One module a device or bus protocol. Each `Driver` follows `Sensor` in interfaces.pyi."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import Settings
     from weirlog.rating import Rating

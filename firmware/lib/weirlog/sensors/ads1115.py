@@ -1,7 +1,8 @@
 """A 4-20 mA loop or a voltage, read by an ADS1115, with the fault levels of NAMUR NE 43."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import I2C
 

@@ -1,8 +1,9 @@
 """Analog Devices ADXL355 accelerometer, and its driver for an I2C bus that it has to itself."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.sensors.gravity import Accelerometer
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import I2C
 

@@ -1,8 +1,9 @@
 """Analog Devices ADXL355 accelerometer, on SPI, where it upsets no other chip."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.sensors.adxl355 import Chip
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import SPI, Pin
 

@@ -1,8 +1,9 @@
 """Builds a site's sensors, each on its bus."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.loader import load
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -1,8 +1,9 @@
 """A burst of readings from each sensor, and one value that waves, hum and spikes cannot bias."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import OUT_OF_RANGE
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.clock import Clock
     from weirlog.interfaces import Sensor

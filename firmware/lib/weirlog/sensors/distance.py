@@ -1,7 +1,8 @@
 """A radar or ultrasonic sensor, which gives the distance from its face down to the water."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import Sensor
     from weirlog.shapes.channels import Channel

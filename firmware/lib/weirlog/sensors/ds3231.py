@@ -1,8 +1,9 @@
 """Maxim DS3231 battery-backed clock, on I2C, kept in UTC."""
 
 from weirlog import dates
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import I2C
 

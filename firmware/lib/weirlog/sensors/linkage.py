@@ -2,8 +2,9 @@
 
 import math
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import Sensor
     from weirlog.shapes.channels import Channel, Linkage

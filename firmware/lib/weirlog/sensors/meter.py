@@ -3,13 +3,14 @@
 from micropython import heap_lock, heap_unlock
 
 from weirlog import flags, screening
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.rating import UPRIGHT_UDEG, Rating
 from weirlog.rating.uncertainty import ROUGH_PERMILLE, Uncertainty
 from weirlog.reading import Reading
 from weirlog.sensors import assembly, site_rating
 from weirlog.sensors.burst import Turns, settle
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.clock import Clock
     from weirlog.interfaces import Settings

@@ -1,8 +1,9 @@
 """A sensor's registers over Modbus RTU on RS-485."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.sensors.serial import crc16, discard
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import UART, Pin
 

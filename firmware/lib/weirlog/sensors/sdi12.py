@@ -1,8 +1,9 @@
 """A sensor on SDI-12, version 1.3."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.sensors.serial import crc16, discard
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -1,7 +1,8 @@
 """What the two serial buses share."""
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from machine import UART
 

@@ -3,10 +3,11 @@
 import math
 import struct
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import OUT_OF_RANGE
 from weirlog.sensors.gravity import ASKEW, Accelerometer
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.reading import Reading
     from weirlog.sensors.modbus import Driver

@@ -46,6 +46,7 @@ class LoRaWanNotes(AirNotes, total=False):
 
     rate: int
     joined: bool
+    held: list[list[int]]  # downlinks that wait for room in the heap
     shrink: int  # bytes to leave free for the network's own commands
     sends: int  # of each uplink, as the network has lately wanted
     window_ms: int  # the shortest time seen from the end of a frame to the end of its uplink

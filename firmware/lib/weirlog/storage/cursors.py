@@ -1,7 +1,8 @@
 """Which records are waiting to be sent: the new ones, and those asked for again."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 

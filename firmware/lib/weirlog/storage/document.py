@@ -7,8 +7,9 @@ import json
 import os
 from binascii import crc32
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Mapping
     from typing import Any

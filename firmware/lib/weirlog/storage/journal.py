@@ -3,12 +3,13 @@
 import os
 
 from weirlog import record, varint
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import DATED_LATER, TIME_UNKNOWN
 from weirlog.record import Record
 from weirlog.storage import document
 from weirlog.storage.log import Log, is_full
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 

@@ -6,10 +6,11 @@ the log reads `current` alone, however long the log is.
 
 import os
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.storage import document, segment
 from weirlog.storage.document import is_full as is_full
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 

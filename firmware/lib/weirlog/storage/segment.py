@@ -3,8 +3,9 @@
 import struct
 from binascii import crc32
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
@@ -12,6 +13,7 @@ VERSION = const(1)
 SIZE = const(4096)  # one flash block
 MAX_INDEX = const(254)
 _WINDOW = const(1000)
+_SMALL_WINDOW = const(360)  # slower, for a heap with no longer run
 _LONGEST_FRAME = const(260)
 _WHOLE = const(255)
 _WHOLE_HEADER = "<BIIB"  # version, log id, the segment's first seq, index
@@ -46,10 +48,15 @@ class Segment:
     def _frames(self) -> "Iterator[tuple[int, int, bytes]]":
         """Each sound frame's offset, index and payload."""
         offset = at = 0
+        window = _WINDOW
         while offset < SIZE:
-            data = self._read(offset, _WINDOW)
+            try:
+                data = self._read(offset, window)
+            except MemoryError:
+                window = _SMALL_WINDOW
+                data = self._read(offset, window)
             self.size = offset + len(data)
-            is_last = len(data) < _WINDOW
+            is_last = len(data) < window
             while at <= len(data) - (5 if is_last else _LONGEST_FRAME):
                 stop = at + 2 + data[at]
                 if struct.pack("<I", crc32(data[at:stop]))[:3] == data[stop : stop + 3]:
@@ -59,7 +66,7 @@ class Segment:
                     at += 1  # the version byte, or damage: look for the next sound frame
             if is_last:
                 return
-            offset, at = offset + at, 0
+            offset, at, data = offset + at, 0, b""  # two windows at once may not fit
 
     def entries(self) -> "Iterator[tuple[int, bytes, bool]]":
         """Each sound entry once: its index, its bytes, and whether they are whole or packed."""

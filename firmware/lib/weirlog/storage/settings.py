@@ -2,9 +2,10 @@
 
 from binascii import crc32
 
-from weirlog.compat import TYPE_CHECKING
+from weirlog.compat import const
 from weirlog.storage import document
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.interfaces import Changes, Settings
 

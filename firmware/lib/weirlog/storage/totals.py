@@ -4,10 +4,11 @@ Times are uptime in ms, so that a clock step changes no volume. Volumes are in u
 in which a trapezoid of mL/s and ms is a whole number, and Python's integers do not overflow.
 """
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.flags import ESTIMATED, MISSING_TIME
 from weirlog.loader import load
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.record import Record
 

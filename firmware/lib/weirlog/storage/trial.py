@@ -1,8 +1,9 @@
 """New settings are on trial until they have logged a record."""
 
-from weirlog.compat import TYPE_CHECKING, const
+from weirlog.compat import const
 from weirlog.storage import settings
 
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from weirlog.storage.state import State
 

@@ -18,7 +18,10 @@ _ON_THE_FLASH = ("weirlog", "umqtt", "lora")
 
 def _file_bytes(module: "Any") -> int:
     try:
-        return int(os.stat(module.__file__)[6])
+        path = module.__file__
+        if "weirlog.finder" in sys.modules:  # whose answers give no size
+            path = path.replace("/.weirlog/", "/lib/weirlog/")
+        return int(os.stat(path)[6])
     except (AttributeError, OSError):  # a package with no file of its own, or a stand-in
         return 0
 

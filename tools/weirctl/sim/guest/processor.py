@@ -69,7 +69,7 @@ class _WideGc:
 
     def threshold(self, amount: int = 0) -> int:
         if amount:
-            gc.threshold(4 * amount)
+            gc.threshold(amount if amount < 0 else amount + 12_000)
         return -1
 
 

@@ -16,13 +16,15 @@ from weirctl.deploy.connection import Connection
 from weirctl.sim import broker, canals, networks, rp2040
 from weirctl.sim.guest import heaps
 from weirctl.sim.simulation import SECRETS, START_S, Scenario, run
-from weirlog.links import frames
+from weirctl.site import charge, energy
+from weirlog.links import commands, frames
 from weirlog.record import Record
 from weirlog.storage import segment
 
 SPARSE = {"sample": "15 min"}
 CANAL = {"depth": 1.38, "angle": 32.0}
 FLOW_M3_S = canals.example_site().reference.rate(1.38, 32).flow_m3_s
+HIGH_LEVEL = commands.Command(7, commands.FIRST_ALARM, 2_000_000)
 # As boot.py, it runs before main.py and before a visit, and takes all the rest of the heap.
 BALLAST = """import gc, sys
 gc.collect()
@@ -58,6 +60,8 @@ def log_reset_and_log(weirctl, site, heap_kib):
     with rp2040.pico(files, site.settings, CANAL) as pico:
         pico.run_for(1900)
         pico.reset()
+        if "lorawan" in site.settings:
+            pico.queue_downlink(frames.command(HIGH_LEVEL))
         pico.run_for(2700)
         with Connection(pico.port) as board:
             load = "import gc\nfrom weirlog import service\nv = service.Visit()"
@@ -81,15 +85,15 @@ def test_it_logs_and_resumes_after_a_reset_in_88_kib(weirctl):
     log_reset_and_log(weirctl, site, 88)
 
 
-TOO_TIGHT = pytest.mark.xfail(reason="the link runs short, at least beside a visit's code")
-
-
 @needs_pico
-@pytest.mark.parametrize("heap_kib", [112, pytest.param(88, marks=TOO_TIGHT)])
+@pytest.mark.parametrize("heap_kib", [112, 88])
 def test_it_also_reports_through_a_modem(weirctl, heap_kib):
     site = networks.site_on_link("pico", "lorawan", 0, logging=SPARSE)
     rows, uplinks = log_reset_and_log(weirctl, site, heap_kib)
-    batches = (fields for kind, fields in map(frames.decode, uplinks) if kind == "records")
+    decoded = list(map(frames.decode, uplinks))
+    [answer] = (fields for kind, fields in decoded if kind == "answer")
+    assert (answer["id"], answer["result"]) == (HIGH_LEVEL.id, commands.DONE)
+    batches = (fields for kind, fields in decoded if kind == "records")
     heard = {one.seq: (one.time_s, one.total_l) for batch in batches for one in batch["records"]}
     assert heard == {
         seq: (START_S + 900 * (seq + 1), round(1000 * float(row["total_m3"])))
@@ -123,6 +127,17 @@ def backlog(count):
     return {"/data/journal/current": bytes([segment.VERSION]) + b"".join(frames)}
 
 
+def as_esp32(site, *shims):
+    """An ESP32's files, with their line numbers, and boot.py importing these helpers."""
+    settings = site.settings | {"port": "esp32", "clock": site.settings["clock"] | {"ntp": ""}}
+    settings["power"] = settings["power"] | {"deep_sleep": True}
+    folder = Path(__file__).parent / "on_micropython"
+    sources = {f"/lib/{name}.py": (folder / f"{name}.py").read_bytes() for name in shims}
+    files = image.build(replace(site, settings=settings), SECRETS, None)
+    files["/boot.py"] = f"import {shims[-1]}".encode()
+    return files | compiler.compile_all(sources, None)
+
+
 def publish_packet(topic, number, payload):
     body = len(topic).to_bytes(2) + topic.encode() + number.to_bytes(2) + payload.encode()
     return bytes([0x32, len(body)]) + body
@@ -135,21 +150,16 @@ def test_an_esp32s_report_with_a_backlog_and_commands_fits_56_kib_of_32_bit_heap
     (tmp_path / "roots.pem").write_bytes(roots)
     link = {"tls": True, "ca_file": str(tmp_path / "roots.pem")}
     site = canals.example_site(port=8883, mqtt=link, logging=SPARSE)
-    settings = site.settings | {"port": "esp32", "clock": site.settings["clock"] | {"ntp": ""}}
-    settings["power"] = settings["power"] | {"deep_sleep": True}
-    commands = [("field_factor", 0.9), ("solve_m3_s", 5), ("report_interval_s", 1800)]
+    asked = [("field_factor", 0.9), ("solve_m3_s", 5), ("report_interval_s", 1800)]
     waiting = b"".join(
         publish_packet(
             f"weirlog/{site.name}/command",
             n,
             json.dumps({"id": n, "command": name, "value": value}),
         )
-        for n, (name, value) in enumerate(commands, 1)
+        for n, (name, value) in enumerate(asked, 1)
     )
-    shim = (Path(__file__).parent / "on_micropython" / "as_esp32.py").read_bytes()
-    files = image.build(replace(site, settings=settings), SECRETS, None) | backlog(24)
-    files |= compiler.compile_all({"/lib/as_esp32.py": shim}, None)
-    files |= {"/boot.py": b"import as_esp32", "/waiting": waiting}
+    files = as_esp32(site, "as_esp32") | backlog(24) | {"/waiting": waiting}
     with rp2040.pico(files, site.settings, CANAL) as pico:
         pico.run_for(60)
         with Connection(pico.port) as board:
@@ -165,6 +175,24 @@ def test_an_esp32s_report_with_a_backlog_and_commands_fits_56_kib_of_32_bit_heap
     modelled = run(Scenario(simulated, 30)).figures["reporting_heap_bytes"]
     print(f"{in_use} bytes in use; the simulator reckons with {modelled}")
     assert in_use < modelled < heaps.FIRST_HEAP_BYTES
+
+
+@needs_pico
+def test_the_power_model_prices_an_esp32s_wakes_at_no_less_than_their_cycles():
+    site = canals.example_site(port=8883)
+    files = as_esp32(site, "as_esp32", "timed_wake")
+    machine_code = image.build(site, SECRETS, "armv6m")
+    files |= {path: machine_code[path] for path in files if "/kernels/" in path}
+    with rp2040.pico(files, site.settings, CANAL) as pico:
+        pico.run_for(195)
+        with Connection(pico.port, patience_s=40) as board:
+            _, courier_ms, return_ms, *plain_ms = map(int, board.read("/timed").split())
+    print(f"{plain_ms} ms to measure, {courier_ms} to report, {return_ms} to measure after that")
+    plain = {"boots": 1, "samples": 1, "imported_bytes": charge.MEASURING_BYTES}
+    report = {"boots": 1, "joins": 1, "imported_bytes": energy.REPORTING_BYTES}
+    priced_ms = charge.work_ms("rp2", plain)
+    assert len(plain_ms) == 2 and 0.9 * priced_ms < sum(plain_ms) / 2 <= priced_ms
+    assert courier_ms + return_ms <= priced_ms + charge.work_ms("rp2", report)
 
 
 @needs_pico_w

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+import trustme
 
 from weirctl import resources
 from weirctl.bench.power import charge_mah_a_day
@@ -18,7 +19,7 @@ def counts_of(site, port, duration_s):
 
 def test_each_thing_done_is_priced():
     counts = {"awake_us": 3.6e9, "light_us": 7.2e9, "wifi_us": 1.8e9, "standby_us": 24 * 3.6e9}
-    counts["imported_bytes"] = 1024 * 30_000  # six minutes, at 12 ms for each KiB
+    counts["imported_bytes"] = 1024 * 360_000 / (9.5 * 125 / 160)  # six minutes at 160 MHz
     assert charge.by_cause_mah(boards.load("heltec_v3"), counts) == pytest.approx(
         {"asleep": 21 * 0.024 + 2 * 2, "awake": 1.1 * 50, "radio": 0.5 * 85 + 24 * 0.6}
     )
@@ -51,6 +52,14 @@ def test_the_estimate_agrees_with_the_simulator(case, hours, error, mosquitto):
     assert day["sensors_us"] == pytest.approx(counts["sensors_us"] * 24 / hours, rel=0.05)
     if hours == 24 and case in ("pico_w", "heltec"):
         assert simulated <= {"pico_w": 55, "heltec": 45}[case]
+
+
+@pytest.mark.parametrize(("board", "most_mah"), [("pico_w", 55), ("heltec_v3", 45)])
+def test_the_default_settings_with_tls_keep_to_their_budget(board, most_mah, tmp_path):
+    trustme.CA().cert_pem.write_to_path(tmp_path / "ca.pem")
+    link = {"tls": True, "ca_file": str(tmp_path / "ca.pem")}
+    site = canals.example_site(port=8883, site={"board": board}, mqtt=link)
+    assert charge_mah_a_day(site.board, energy.usual_day(site), 1) <= most_mah
 
 
 @pytest.mark.parametrize(("sample", "cheaper"), [("15 s", "light"), ("1 min", "deep")])

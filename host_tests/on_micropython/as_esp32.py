@@ -52,6 +52,9 @@ class Board:
     def __call__(self, *arguments, **options):
         return self
 
+    def feed(self):
+        pass
+
     def reset_cause(self):
         return 4 if self.is_wake else 1
 
@@ -115,6 +118,14 @@ class Pins:
         return pin if mode is None else Output(pin)
 
 
+class Collector:
+    collect, threshold = gc.collect, gc.threshold
+
+    def mem_free():
+        return gc.mem_free() + 100_000  # an ESP32 counts what it could take from the system
+
+
+sys.modules["gc"] = Collector
 board = Board()
 board.WDT = board.ADC = board
 board.Pin = Pins()

@@ -10,30 +10,39 @@ from collections.abc import Mapping
 from .board import Board
 
 DAY_US = 86_400 * 10**6
-# The processor's own work, in which no simulated time passes. These were timed on the emulated
-# RP2040 at 125 MHz, and the other chips, whose clocks are faster, are taken to be no quicker.
+# The processor's own work, in which no simulated time passes. These are times on the emulated
+# RP2040, against which test_emulated.py holds them. An ESP32 is taken to need as many cycles.
 WORK_MS = {
-    "imported_bytes": 12 / 1024,
-    "boots": 170,  # reading the settings and building the parts
-    "samples": 40,
+    "imported_bytes": 9.5 / 1024,
+    "boots": 100,  # reading the settings and building the parts
+    "samples": 95,
+    "joins": 1000,  # a visit to the broker, and an ESP32's slow and tidy loading for it
+}
+_CLOCK_MHZ = {"rp2": 125, "esp32": 160}  # as stock MicroPython sets them; an RP2350's is faster
+_ASSUMED_MS = {
     "erases": 100,  # a record's arithmetic, and the flash's 45 ms
-    # These are assumed.
-    "joins": 200,  # a visit to the broker
     "frames": 50,
     "light_sleeps": 1,
 }
 BOOT_MS = 400  # from an ESP32's deep sleep to main.py, which the simulator counts as awake
-MEASURING_BYTES = 67_000  # what a wake imports to take a sample
+MEASURING_BYTES = 65_500  # what a wake imports to take a sample
 _STANDBY_MA = {"sx1262": 0.6, "sx1276": 1.6}
 _CELLULAR_MA = 60  # assumed, as the mean while it is on: it idles at 10 mA and peaks at 500
 _MODEM_AWAKE_MA = 7  # assumed
 _MODEM_ASLEEP_MA = 0.021  # a Grove Wio-E5; a RAK3172 is taken to need no more
 
 
+def work_ms(port: str, counts: Mapping[str, float]) -> float:
+    """How long this port's processor is busy with these."""
+    timed_ms = sum(ms * counts.get(name, 0) for name, ms in WORK_MS.items())
+    assumed_ms = sum(ms * counts.get(name, 0) for name, ms in _ASSUMED_MS.items())
+    return timed_ms * _CLOCK_MHZ["rp2"] / _CLOCK_MHZ[port] + assumed_ms
+
+
 def by_cause_mah(board: Board, counts: Mapping[str, float], days: float = 1) -> dict[str, float]:
     """A day's charge at the board's own supply. The sensors' switched supply comes on top."""
     done, ma = Counter(counts), board.current_ma
-    work_us = 1000 * sum(ms * done[name] for name, ms in WORK_MS.items())
+    work_us = 1000 * work_ms(board.port, counts)
     deep_us = days * DAY_US - done["awake_us"] - done["light_us"]
     standby_ma = _STANDBY_MA[board.radio["chip"]] if board.radio else 0
     modem = (
@@ -56,5 +65,5 @@ def by_cause_mah(board: Board, counts: Mapping[str, float], days: float = 1) -> 
 def break_even_ms(board: Board) -> int:
     """The shortest wait for which a deep sleep saves what the boot after it costs."""
     ma = board.current_ma
-    wake_ms = BOOT_MS + WORK_MS["boots"] + WORK_MS["imported_bytes"] * MEASURING_BYTES
+    wake_ms = BOOT_MS + work_ms(board.port, {"boots": 1, "imported_bytes": MEASURING_BYTES})
     return round(wake_ms * ma["awake"] / (ma["light"] - ma["sleep"]))

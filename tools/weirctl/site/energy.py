@@ -11,7 +11,8 @@ from weirlog.sensors.burst import spacing_ms
 from . import Site, charge
 
 FIRST_RECORD_BYTES, NEXT_RECORD_BYTES = 33, 8
-_REPORTING_BYTES = 42_000  # what a wake imports to report
+REPORTING_BYTES = 54_000  # what a report adds to the imports of its three boots
+_RADIO_BYTES = 25_000  # and what a LoRa link adds to those of its one
 _SENSOR_MA = {"ads1115": 20, "modbus": 15, "sdi12": 15}  # a loop at full scale; the rest assumed
 _SDI12_TALK_S = 0.54  # for one reading, at 1200 baud
 _SENSOR_V = 12
@@ -47,7 +48,7 @@ def _sample(site: Site) -> tuple[float, float, int]:
     awake_s = 0.01 + 0.5 * drivers.count("modbus")
     if slow < len(drivers):
         on_s += (15 * spacing_ms(settings["burst_ms"]) + 100) / 1000
-        dozes += 16 + 24 * drivers.count("ads1115")
+        dozes += 16 + 16 * drivers.count("ads1115")
     if slow:
         reading_s = 1.02 * _budget(site)["sdi12_s"] + _SDI12_TALK_S
         spare_s = min(settings["values"]["sample_interval"] * 0.6, settings["burst_ms"] / 1000 + 9)
@@ -126,8 +127,8 @@ def usual_day(site: Site) -> dict[str, float]:
         measuring_boots = measuring_boots or day["joins"]
         day["boots"] = measuring_boots + day["joins"]
         day["imported_bytes"] = measuring_boots * charge.MEASURING_BYTES
-        day["imported_bytes"] += day["joins"] * _REPORTING_BYTES
-        day["imported_bytes"] += is_deep * min(day["frames"], reports) * _REPORTING_BYTES / 2
+        day["imported_bytes"] += day["joins"] * REPORTING_BYTES
+        day["imported_bytes"] += is_deep * min(day["frames"], reports) * _RADIO_BYTES
         day["awake_us"] += day["boots"] * charge.BOOT_MS * 1000
     if "scada" in settings:
         day.update(awake_us=charge.DAY_US, light_us=0, light_sleeps=0)

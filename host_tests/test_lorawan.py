@@ -202,6 +202,18 @@ def test_commands_and_bad_downlinks(tmp_path):
     )
 
 
+def test_on_a_short_heap_a_downlink_is_obeyed_after_its_link_and_answered(tmp_path):
+    office = Office(tmp_path)
+    office.network.downlinks += [b"\xff\xff", frames.command(commands.Command(1, 3, 900_000))]
+    site = networks.site_on_link("pico", "lorawan", 0, logging=SPARSE)
+    ran = office.network.run(Scenario(site, 3700, {"depth": 1.38}, options={"heap_kib": 160}))
+    assert ran.figures["soft"] >= 4 and "software" not in ran.figures, "the meter had to give way"
+    assert [(a["id"], a["result"]) for _, a in office.of_kind("answer")] == [(1, commands.DONE)]
+    assert ran.records[-1].flow_ml_s == pytest.approx(
+        0.9**1.5 * 1e6 * site.reference.rate(1.38, 30).flow_m3_s, rel=2e-3
+    )
+
+
 def test_a_report_interval_that_fits_no_record_still_reports(tmp_path):
     office = Office(tmp_path)
     office.network.downlinks.append(frames.command(commands.Command(5, 2, DAY_S - 1)))

@@ -235,3 +235,17 @@ def test_format_1_keeps_its_bytes():
     assert one.pack().hex(" ") == "c3 01 c7 01 7f 05 01"
     assert segment.frame(2, b"\0").hex(" ") == "01 02 00 a7 d1 b5"
     assert document.encode({}) == b"1 a3a6bf43\n{}"
+
+
+def test_a_segment_is_read_whole_where_the_heap_has_no_run_for_its_usual_window():
+    payloads = [bytes([n]) * (1 + 37 * n % 240) for n in range(28)]
+    frames = [segment.whole_frame(7, 0, 0, payloads[0])]
+    frames += [segment.frame(n, payloads[n]) for n in range(1, 28)]
+    data = bytes([segment.VERSION]) + b"".join(frames)
+
+    def read(offset, count):
+        if count > 400 and offset > 500:
+            raise MemoryError
+        return data[offset : offset + count]
+
+    assert [payload for _, payload, _ in segment.Segment(read).entries()] == payloads

@@ -37,7 +37,10 @@ class Newest(NamedTuple):
 
 
 class Account:
-    """Making one reads the runs' ends and the ledger, and no more however long the history."""
+    """Making one reads the runs' ends and the ledger, however long the history.
+
+    A site with briefs, or whose board was renamed, has its whole journal read.
+    """
 
     def __init__(self, store: Store, site: str, now_s: int | None = None) -> None:
         self.store, self.site = store, site
@@ -201,7 +204,7 @@ class Account:
         )
 
     def _with_ledger(self, logged: Series, from_s: int, to_s: int) -> Series:
-        from_s, to_s = min(from_s, logged["start_s"].min(initial=from_s)), to_s
+        from_s = logged["start_s"].min(initial=from_s)
         mends = self.standing("correct")
         # Overlaps are flagged last, so that a correction does not clear the flag.
         found = corrections.correct(logged, mends)

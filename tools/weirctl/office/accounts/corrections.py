@@ -13,11 +13,11 @@ from weirlog.rating.uncertainty import ROUGH_PERMILLE, Uncertainty
 from ..ledger.entries import Entry
 from . import series
 from .series import Series
+from .timeline import DOUBTS
 
 _ESTIMATE_S = 900
 _MOST_RATIO = 10  # beyond it, the ripples and the rounding of a trickle would be scaled up too
 _RATING_FLAGS = flags.DRY | flags.UNTESTED | flags.ROUGH
-_DOUBTS = flags.UNTESTED | flags.ROUGH | flags.SENSOR_DOUBT
 _ROUGH = flags.TAILWATER_FAULT | flags.OUT_OF_RANGE | flags.STUCK
 
 
@@ -101,7 +101,7 @@ def _rerate(row: Any, entries: list[Entry], rater: _Rater) -> None:
     permille = rater.permille(new_ppm, *point)
     is_rough = bits & _ROUGH or (bits & flags.ESTIMATED and row["estimated"] >= row["covered"])
     row["permille"] = max(permille, ROUGH_PERMILLE) if is_rough else permille
-    row["flags"], row["is_flagged"] = bits, bool(bits & _DOUBTS)
+    row["flags"], row["is_flagged"] = bits, bool(bits & DOUBTS)
     row["depth_dmm"] = point[0] / 100
     row["angle_cdeg"] = angle + turn_udeg / 10_000
 

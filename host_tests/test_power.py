@@ -19,7 +19,7 @@ def counts_of(site, port, duration_s):
 
 def test_each_thing_done_is_priced():
     counts = {"awake_us": 3.6e9, "light_us": 7.2e9, "wifi_us": 1.8e9, "standby_us": 24 * 3.6e9}
-    counts["imported_bytes"] = 1024 * 360_000 / (9.5 * 125 / 160)  # six minutes at 160 MHz
+    counts["imported_bytes"] = 1024 * 360_000 / (9.8 * 125 / 160)  # six minutes at 160 MHz
     assert charge.by_cause_mah(boards.load("heltec_v3"), counts) == pytest.approx(
         {"asleep": 21 * 0.024 + 2 * 2, "awake": 1.1 * 50, "radio": 0.5 * 85 + 24 * 0.6}
     )
@@ -95,3 +95,17 @@ def test_check_sizes_the_battery_and_the_panel(weirctl, tmp_path):
     assert whole == pytest.approx(board * 5 / 12 / 0.8 + sensors + 5 * 24, abs=1.5)
     assert battery_ah == pytest.approx(10 * whole / 1000 / 0.5, abs=0.11)
     assert panel_w == pytest.approx(2 * 12 * whole / 1000 / 3 / 0.5, abs=0.11)
+
+
+@pytest.mark.parametrize(("board", "cell"), [("heltec_v3", "3.3 V"), ("pico_w", "11 V")])
+def test_battery_limits_suit_the_battery_that_the_board_watches(weirctl, tmp_path, board, cell):
+    site_file = tmp_path / "site.toml"
+    gate = ["--name", "north-gate", "--width", "3 m", "--plate-length", "1.5 m"]
+    weirctl("init", site_file, *gate, "--board", board)
+    text = re.sub(r"# (radio_off|flash_off|low_battery)", r"\1", site_file.read_text())
+    site_file.write_text(text)
+    assert (
+        f'flash_off = "{cell}"' in text and "never reaches" not in weirctl("check", site_file).out
+    )
+    site_file.write_text(re.sub(r'radio_off = ".*?"', 'radio_off = "23 V"', text))
+    assert "radio_off is 23 V, which a" in weirctl("check", site_file).out

@@ -13,7 +13,7 @@ from ..deploy import image, install
 from ..deploy.connection import Connection
 from ..deploy.visit import Visit, stored
 from ..errors import UserError
-from ..site import advice, certificates, secrets
+from ..site import advice, certificates, energy, secrets
 from . import moving
 from .status import describe
 
@@ -70,7 +70,8 @@ def flash(arguments: Namespace) -> None:
     is_logger = "structure" in site.settings
     for note in certificates.notes(site.settings.get("mqtt", {})):
         _say(f"Warning: {note}")
-    for problem in advice.range_problems(site) + advice.airtime_problems(site) if is_logger else ():
+    checks = advice.range_problems, advice.airtime_problems, energy.limit_notes
+    for problem in [found for check in checks if is_logger for found in check(site)]:
         _say(f"Warning: {problem}")
     image.build(site, known_secrets, None, precompile=False)  # fail now, before stopping the logger
     with Connection(arguments.port, site.board.way_in) as board:

@@ -3,7 +3,7 @@
 from weirlog import flags
 from weirlog.links import airtime
 
-from . import Site, certificates, links, scada, sensor_advice
+from . import Site, certificates, energy, links, scada, sensor_advice
 from .energy import FIRST_RECORD_BYTES, NEXT_RECORD_BYTES
 from .structure import micro
 
@@ -148,6 +148,7 @@ def notes(site: Site) -> list[str]:
             "`record` is longer than `bridge`: after a power cut or a reset, "
             "the time since the last record may be missing."
         )
+    found += energy.limit_notes(site) if "values" in settings else []
     found += scada.notes(settings)
     if "cellular" in settings and settings["port"] == "rp2" and "cellular" not in site.board.links:
         found.append(

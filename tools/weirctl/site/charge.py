@@ -13,7 +13,7 @@ DAY_US = 86_400 * 10**6
 # The processor's own work, in which no simulated time passes. These are times on the emulated
 # RP2040, against which test_emulated.py holds them. An ESP32 is taken to need as many cycles.
 WORK_MS = {
-    "imported_bytes": 9.5 / 1024,
+    "imported_bytes": 9.8 / 1024,
     "boots": 100,  # reading the settings and building the parts
     "samples": 95,
     "joins": 1000,  # a visit to the broker, and an ESP32's slow and tidy loading for it

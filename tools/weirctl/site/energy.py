@@ -18,17 +18,23 @@ _SDI12_TALK_S = 0.54  # for one reading, at 1200 baud
 _SENSOR_V = 12
 _CONVERTER = 0.8  # its efficiency
 _USABLE = 0.5  # of a battery's charge, when it is cold and old
+_FULL = 1.14  # a charged battery's voltage, over its nominal one
 _PANEL = 0.5  # of its rating, through dirt, heat and a simple controller
 _REFILL = 2  # a panel must also make up for the dull days
 
 Counts = defaultdict[str, float]
 
 
+def watched_battery_v(divider_milli: int) -> float:
+    """The battery that a divider is for: 12 V, or one lithium cell."""
+    return 12 if divider_milli >= 5500 else 3.7
+
+
 def _budget(site: Site) -> dict[str, float]:
     """The [power] keys that only this model reads, with their defaults."""
     power = site.settings["power"]
     usual = {
-        "battery_v": 12 if power["divider_milli"] >= 5500 else 3.7,
+        "battery_v": watched_battery_v(power["divider_milli"]),
         "sensor_ma": sum(
             _SENSOR_MA.get(c["driver"], 0) for c in site.settings["channels"].values()
         ),
@@ -155,6 +161,22 @@ def _scada_cost(site: Site, board_mah: float) -> str:
     )
 
 
+def limit_notes(site: Site) -> list[str]:
+    """Limits meant for another battery, which would rest the radio or the flash for ever."""
+    power, volts = site.settings["power"], _budget(site)["battery_v"]
+    limits_mv = {
+        "[power] radio_off": power["radio_off_mv"],
+        "[power] flash_off": power["flash_off_mv"],
+        "[alarms] low_battery": site.settings["values"]["low_battery"] or 0,
+    }
+    return [
+        f"{key} is {limit_mv / 1000:g} V, which a {volts:g} V battery never reaches, so the logger "
+        "would always take it for flat: lower it, or set the battery and its divider."
+        for key, limit_mv in limits_mv.items()
+        if limit_mv > _FULL * 1000 * volts
+    ]
+
+
 def needs(site: Site) -> list[str]:
     """For `check`."""
     budget, day = _budget(site), usual_day(site)
@@ -170,10 +192,10 @@ def needs(site: Site) -> list[str]:
     battery_ah = from_battery_mah * budget["days_without_sun"] / _USABLE / 1000
     panel_w = from_battery_mah * volts * _REFILL / budget["sun_hours"] / _PANEL / 1000
     is_deep = day["light_us"] + day["awake_us"] < charge.DAY_US - 1
-    shares = ", ".join(f"{mah:.0f} {cause}" for cause, mah in causes.items())
+    shares = ", ".join(f"{mah:.0f} mAh {cause}" for cause, mah in causes.items())
     rest = f"in {'deep' if is_deep else 'light'} sleep" if causes["asleep"] else "always awake"
     lines = [
-        f"Board    {board_mah:.0f} mAh a day, {rest}: {shares}",
+        f"Board    {board_mah:.0f} mAh a day at its own supply, {rest}: {shares}",
         f"Sensors  {sensor_mah:.0f} mAh a day: {budget['sensor_ma']:g} mA at 12 V (sensor_ma), "
         f"for {60 * sensor_h:.0f} min",
         f"In all   {from_battery_mah:.0f} mAh a day from a {volts:g} V battery (battery), "

@@ -11,6 +11,7 @@ from ...errors import UserError
 from ...files import text
 from ...questions import STRUCTURES
 from ...site import board as boards
+from ...site.energy import watched_battery_v
 from ...site.links import NAME, NAME_RULE
 from ...site.secrets import path_for
 from . import links, sensors, structure
@@ -24,7 +25,9 @@ def _check_name(name: str) -> None:
         raise UserError(f"{name[:40]!r} is not a site name: {NAME_RULE}")
 
 
-def _operation(answers: Answers, show: units.Display, warm_up_s: int) -> list[str]:
+def _operation(answers: Answers, show: units.Display, warm_up_s: int, is_cell: bool) -> list[str]:
+    low_v, radio_v, flash_v = (3.6, 3.5, 3.3) if is_cell else (11.9, 11.6, 11)
+    battery = "this board's lithium cell" if is_cell else "a 12 V lead-acid battery"
     return [
         "",
         "[logging]",
@@ -36,12 +39,12 @@ def _operation(answers: Answers, show: units.Display, warm_up_s: int) -> list[st
         "",
         "[alarms]  # reported at once",
         f'# high_level = "{1.8 / show.length_m:.1f} {show.length_unit}"',
-        '# low_battery = "11.9 V"',
+        f'# low_battery = "{low_v} V"',
         "",
         "[power]",
         *[line("warm_up", f"{warm_up_s} s", "the sensor needs this long")] * (warm_up_s > 1),
-        '# radio_off = "11.6 V"  # these suit a 12 V lead-acid battery',
-        '# flash_off = "11 V"',
+        f'# radio_off = "{radio_v} V"  # these suit {battery}',
+        f'# flash_off = "{flash_v} V"',
     ]
 
 
@@ -77,7 +80,8 @@ def init(arguments: Namespace) -> None:
     kind = answers.choose("type", "Structure", STRUCTURES, "tilting")
     lines += structure.section(answers, kind, path, show)
     sensor_lines, warm_up_s = sensors.sections(answers, kind == "tilting", show)
-    lines += sensor_lines + _operation(answers, show, warm_up_s)
+    is_cell = watched_battery_v(board.battery["divider_milli"]) < 5
+    lines += sensor_lines + _operation(answers, show, warm_up_s, is_cell)
     implied = "mqtt" if arguments.host else "lorawan" if arguments.dev_eui else "none"
     is_cellular = answers.given("apn") is not None or (
         board.links[0] == "cellular" and implied == "mqtt" and answers.given("wifi") is None

@@ -69,7 +69,7 @@ def log_reset_and_log(weirctl, site, heap_kib):
             free_kib = board.ask("gc.mem_free()", load, timeout_s=900) / 1024
             troubles = board.ask("[v.node.state.crashes, v.node.state.link_error]")
         weirctl("download", "--port", pico.port, "--out", "journal.csv")
-    print(f"{heap_kib - free_kib:.0f} KiB of {heap_kib} in use, with a visit's code as well")
+    print(f"{heap_kib - free_kib:.0f} KiB of {heap_kib} in use after a visit's link test")
     assert (troubles, pico.watchdog_resets) == ([0, ""], 0)
     rows = list(csv.DictReader(Path("journal.csv").read_text("utf-8-sig").splitlines()))
     assert ["restart" in row["flags"] for row in rows] == [True, False, True, False, False]

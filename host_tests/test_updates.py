@@ -421,7 +421,7 @@ def test_a_download_resumes_and_measuring_goes_on(folder, mosquitto, board):
     office = updating.Office(folder, mosquitto, QUICK | board)
     noise = {"/lib/weirlog/noise.mpy": random.Random(1).randbytes(200_000)}
     # Each visit has only a second or two left for the download.
-    faults = [Fault(130, slow, 1200, 17.5) for slow in ("slow_join", "slow_dns")]
+    faults = [Fault(130, slow, 1200, 17.8) for slow in ("slow_join", "slow_dns")]
     faults += [Fault(400, "power_cut", 2)]
     with broker.Subscriber(mosquitto, "weirlog/+/progress") as heard:
         [end], ran = play(office, [lambda: office.seal(noise)], 1800, faults=faults)

@@ -98,10 +98,12 @@ class Measuring:
     def give_way(self) -> None:
         """To the journal or a link, if the heap is short."""
         if self._meter and self._is_cramped():
+            self._meter.dismantle()
             self._meter, self.was_displaced = None, True
             loader.unload("weirlog.sensors", "ds3231")
             loader.unload("weirlog.rating")
             loader.unload("weirlog.screening")
+            loader.is_short()  # which collects it, from as near the stack's top as can be
             loader.share_keys(self._site)
             try:
                 self._run = bytearray(_READING_BYTES)  # where the rating's tables were

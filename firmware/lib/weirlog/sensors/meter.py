@@ -63,6 +63,11 @@ class Meter:
     def power_off(self) -> None:
         self._supply(0)
 
+    def dismantle(self) -> None:
+        """Before it is unloaded. One stale pointer on the stack would keep all of it alive."""
+        self.rating = self._uncertainty = self._sensors = None  # type: ignore[assignment]
+        globals().clear()
+
     def read(self) -> Reading:
         reading = Reading()
         now_s = self._clock.uptime_ms() // 1000

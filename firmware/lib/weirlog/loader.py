@@ -14,6 +14,7 @@ _GARBAGE_BYTES = const(4000)
 _HASTY_GARBAGE_BYTES = const(24_000)
 _ROOM_BYTES = const(36_000)  # for the meter or a link, and for its work
 hush: "Callable[[int], object]" = int  # told 1 before a load, and -1 after: see ports/awake.py
+spare: bytearray | None = None  # a run of a short heap, kept whole while modules load round it
 is_hasty = False  # this boot has heap to spare, and will soon be over: see wiring.py
 
 
@@ -36,10 +37,17 @@ def compactly(make: "Callable[[], Any]") -> "Any":
 
 
 def load(package: str, name: str) -> "Any":
+    global spare
     name = "weirlog.%s.%s" % (package, name) if package else "weirlog." + name
     if name in sys.modules:
         return __import__(name, None, None, ("_",))
-    return compactly(lambda: __import__(name, None, None, ("_",)))
+    while True:
+        try:
+            return compactly(lambda: __import__(name, None, None, ("_",)))
+        except MemoryError:
+            if not spare:
+                raise
+            spare = None
 
 
 def is_short() -> bool:

@@ -38,13 +38,12 @@ class Measuring:
         self._make_room = make_room
         self._meter: Meter | None = None
         self.was_displaced = False
-        self._run: bytearray | None = None  # of heap, kept whole while a link loads round it
         self._kept: list[list[object]] = []  # what the meter remembers from sample to sample
         self._latest: list[Any] = []  # the latest reading
 
     def meter(self) -> "Meter":
         if self._meter is None:
-            self._run = None
+            loader.spare = None
             if self._is_cramped():
                 self._make_room()
                 loader.share_keys(self._site)
@@ -93,7 +92,7 @@ class Measuring:
 
     def release(self) -> None:
         """Let go of all its heap: before a restart, or once a link has taken its place."""
-        self._meter = self._run = None
+        self._meter = loader.spare = None
 
     def give_way(self) -> None:
         """To the journal or a link, if the heap is short."""
@@ -106,6 +105,6 @@ class Measuring:
             loader.is_short()  # which collects it, from as near the stack's top as can be
             loader.share_keys(self._site)
             try:
-                self._run = bytearray(_READING_BYTES)  # where the rating's tables were
+                loader.spare = bytearray(_READING_BYTES)  # where the rating's tables were
             except MemoryError:
                 pass

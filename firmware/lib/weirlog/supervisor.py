@@ -32,7 +32,7 @@ def maintenance_window() -> None:
 def build(memory: bytes = b"") -> "Any":
     """The station, gateway or courier that the settings, and a deep sleep's memory, describe."""
     memory = hardware.take_memory() or memory
-    if memory:
+    if memory and hardware.HEAP_GROWS:
         return wiring.assemble(hardware, memory)
     return wiring.compactly(lambda: wiring.assemble(hardware, memory))
 
